@@ -68,7 +68,8 @@ struct Bench {
 struct Times {
     ours: f64,
     avx2: Option<f64>,
-    two_threads: Option<f64>,
+    /// On one thread and on two.
+    threads: Option<(f64, f64)>,
     old: Option<f64>,
     read: Option<f64>,
     /// The fastest first.
@@ -90,7 +91,6 @@ impl Bench {
         let mut runners = vec![on(&self.lib, 1)?];
         let others = [
             self.avx2.as_ref().map(|lib| on(lib, 1)).transpose()?,
-            row.threaded.then(|| on(&self.lib, 2)).transpose()?,
             self.old.as_ref().and_then(|lib| on(lib, 1).ok()),
             row.task.reads_everything().then(|| bare_read(input.bytes())),
         ];
@@ -106,12 +106,18 @@ impl Bench {
         let pace = if self.options.thorough { Pace::THOROUGH } else { Pace::QUICK };
         let times = pace.race(&mut runners);
         let mut rest = times[1..].iter().copied();
-        let [avx2, two_threads, old, read] = present.map(|is| if is { rest.next() } else { None });
+        let [avx2, old, read] = present.map(|is| if is { rest.next() } else { None });
         let mut peers: Vec<_> = names.into_iter().zip(rest).collect();
         peers.sort_by(|a, b| a.1.total_cmp(&b.1));
         let mut seen = HashSet::new();
         peers.retain(|(name, _)| seen.insert(name.clone()));
-        Ok(Times { ours: times[0], avx2, two_threads, old, read, peers })
+        // In rounds of their own: after the peers' long turns, a kernel may leave the other core asleep.
+        let mut threads = None;
+        if row.threaded {
+            let pair = Pace::THOROUGH.race(&mut [on(&self.lib, 1)?, on(&self.lib, 2)?]);
+            threads = Some((pair[0], pair[1]));
+        }
+        Ok(Times { ours: times[0], avx2, threads, old, read, peers })
     }
 
     fn setting(&self) -> String {
@@ -168,17 +174,17 @@ impl Times {
         let beside = |name: &'static str| {
             move |other: f64| format!("{name} {} ({:.2} of ours); ", time(other), other / self.ours)
         };
-        let threads = |two| format!("2 threads {} ({}); ", time(two), ratio(self.ours / two));
-        shown(self.old, beside("old")) + &shown(self.two_threads, threads) + &self.peer_list()
+        let threads = |(one, two)| format!("2 threads {} ({}); ", time(two), ratio(one / two));
+        shown(self.old, beside("old")) + &shown(self.threads, threads) + &self.peer_list()
     }
 
     /// A line of the table of threads, if the row has one.
     fn thread_line(&self, row: &Row) -> String {
-        shown(self.two_threads, |two| {
-            let gain = self.ours / two;
+        shown(self.threads, |(one, two)| {
+            let gain = one / two;
             let target = verdict(format!("{THREAD_TARGET}x"), Some(gain >= THREAD_TARGET));
             let target = if row.row_wise { target } else { String::new() };
-            line(&[format!("`{}`", row.name), time(self.ours), time(two), ratio(gain), target])
+            line(&[format!("`{}`", row.name), time(one), time(two), ratio(gain), target])
         })
     }
 }
