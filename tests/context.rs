@@ -22,6 +22,14 @@ fn a_restored_state_repeats_its_numbers() {
 }
 
 #[test]
+fn numbers_in_bulk_are_those_that_come_one_by_one() {
+    let (bulk, single) = (Ctx::on_stream(3, 4), Ctx::on_stream(3, 4));
+    for len in (0..70).chain([1000]) {
+        assert_eq!(bulk.uniforms(len), Vec::from_iter((0..len).map(|_| single.uniforms(1)[0])));
+    }
+}
+
+#[test]
 fn an_even_increment_is_refused() {
     let ctx = Ctx::new(1);
     let before = ctx.state();

@@ -6,6 +6,7 @@ use super::guard::{free, guard, guard_new};
 use super::status::sps_status;
 use crate::context::Context;
 use crate::error::{Result, fail};
+use crate::kernel::leapfrog::uniforms;
 use crate::random::Rng;
 use crate::system::threads::{MAX_THREADS, cores};
 
@@ -100,7 +101,7 @@ pub unsafe extern "C" fn sps_context_uniform(
 ) -> sps_status {
     guard(|claims| unsafe {
         let rng = &mut claims.write_one(ctx, "ctx")?.0.rng;
-        claims.write(out, len, "out")?.fill_with(|| rng.uniform());
+        uniforms(rng, claims.write(out, len, "out")?);
         Ok(())
     })
 }

@@ -139,7 +139,8 @@ fn least_variance(
 ) -> Result<()> {
     let plan = Plan { scheme: Scheme::MinVariance, threads: 1 };
     let (lens, mut threshold) = dispatch!(simd => {
-        let mut census = Census::take(simd, view, Sign::NonNegative, plan, &mut worker.pyramid)?;
+        let mut census = Census::new(view, Sign::NonNegative, plan, &mut worker.pyramid);
+        census.take(simd)?;
         let threshold = threshold(simd, &mut census, k, &mut worker.tools)?;
         Result::Ok((census.weights.vector.lens, threshold.weight))
     })?;

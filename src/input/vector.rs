@@ -76,6 +76,13 @@ impl<'a> Vector<'a> {
         self.temperature.is_some()
     }
 
+    /// The whole tiles, if the weights are the magnitudes of floats. Otherwise none.
+    #[inline]
+    pub fn singles(&self) -> &'a [[f32; TILE]] {
+        let plain = self.dtype == Dtype::F32 && !self.is_softmax();
+        if plain { bytemuck::cast_slice(self.bytes).as_chunks().0 } else { &[] }
+    }
+
     /// The stored number that stands for a zero weight.
     #[inline]
     pub fn nothing(&self) -> f64 {
@@ -137,6 +144,18 @@ impl<'a> Vector<'a> {
     #[inline(always)]
     pub fn weigh(&self, start: usize, out: &mut [Line]) {
         (self.reader.weigh)(self.window(start, out.len() * LANES), &self.lens, out);
+    }
+
+    /// Fills `out` with the weights of the lines that have these numbers.
+    #[inline(always)]
+    pub fn weigh_lines(&self, numbers: &[u64], out: &mut [Line]) {
+        (self.reader.weigh_lines)(self.bytes, &self.lens, numbers, out);
+    }
+
+    /// Fills `out` with the sums of the lines of the tiles that have these numbers.
+    #[inline(always)]
+    pub fn sum_lines(&self, numbers: &[u64], out: &mut [Line]) {
+        (self.reader.sum_lines)(self.bytes, &self.lens, numbers, out);
     }
 
     /// Fills `out` with the sums of the weights in blocks of so many `tiles`, from element `start`

@@ -3,8 +3,10 @@
 //! Each is written once over eight doubles, whatever the width of the hardware, and adds in one
 //! fixed order with no fused multiply-add. That is why every level gives the same bits.
 
+pub mod abreast;
 pub mod element;
 pub mod isa;
+pub mod leapfrog;
 pub mod level;
 pub mod math;
 pub mod noise;
@@ -91,7 +93,15 @@ pub fn prefetch<T>(items: &[T], index: usize) {
     prefetch_into::<1, T>(items.as_ptr().wrapping_add(index));
 }
 
-/// The same for hundreds of lines at once. They go only as far as the second cache, which can wait
+/// For a pass that has reached `items`: starts loading as many bytes, some way further on.
+#[inline(always)]
+pub fn prefetch_onward<T>(items: &T) {
+    for offset in (0..size_of::<T>()).step_by(size_of::<Line>()) {
+        prefetch_into::<1, u8>(std::ptr::from_ref(items).cast::<u8>().wrapping_add(3072 + offset));
+    }
+}
+
+/// `prefetch` for hundreds of lines at once. They go only as far as the second cache, which can wait
 /// for more of them than the first.
 #[inline(always)]
 pub fn prefetch_far<T>(items: &[T], index: usize) {

@@ -36,7 +36,7 @@ impl<S: Isa> Noise<S> {
 
     /// xoshiro256++, whose bits are all good.
     #[inline(always)]
-    fn words(&mut self) -> u64x8<S> {
+    pub fn words(&mut self) -> u64x8<S> {
         let (first, sum) = (self.0[0], self.step());
         (sum << 23 | sum >> 41) + first
     }
@@ -44,7 +44,13 @@ impl<S: Isa> Noise<S> {
     /// Uniform on (0, 1), from 52 bits each.
     #[inline(always)]
     pub fn uniforms(&mut self) -> f64x8<S> {
-        f64x8::from_bits(self.step() >> 12 | 1f64.to_bits()) - (1.0 - pow2(-53))
+        fractions(self.step() >> 12)
+    }
+
+    /// `uniforms` whose first 16 bits are given.
+    #[inline(always)]
+    pub fn uniforms_after(&mut self, heads: u64x8<S>) -> f64x8<S> {
+        fractions(heads << 36 | self.step() >> 28)
     }
 
     /// Exponential with mean 1: between 2^-53 and 37.
@@ -52,6 +58,12 @@ impl<S: Isa> Noise<S> {
     pub fn exponentials(&mut self) -> f64x8<S> {
         -ln(self.uniforms())
     }
+}
+
+/// The middles of the 2^52 equal parts of (0, 1) that have these numbers.
+#[inline(always)]
+fn fractions<S: Isa>(parts: u64x8<S>) -> f64x8<S> {
+    f64x8::from_bits(parts | 1f64.to_bits()) - (1.0 - pow2(-53))
 }
 
 /// `Noise` that lasts from one dispatch to the next, and gives raw bits.

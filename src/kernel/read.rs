@@ -3,15 +3,12 @@
 
 use std::f64::consts::LOG2_E;
 
-use fearless_simd::{f64x8, prelude::*};
+use fearless_simd::{f64x8, prelude::*, u64x8};
 
 use super::element::{Dtype, Element, for_dtype};
 use super::math::{lifted_exp, lifted_exp2};
-use super::{Isa, LANES, Line, TILE, for_level, lane_numbers, pow2, prefetch, splat};
-
-/// How far ahead a pass over narrow numbers fetches them. Doubles need less work for each byte, and
-/// the processor looks far enough by itself.
-const AHEAD_BYTES: usize = 3072;
+use super::tile::lane_sum;
+use super::{Isa, LANES, Line, TILE, for_level, lane_numbers, pow2, prefetch_onward, splat};
 
 /// How a stored number x becomes a weight: `|x| scale`, or for a softmax
 /// `lifted_exp((x - shift) scale rate boost)`.
@@ -42,13 +39,40 @@ impl Lens {
 pub struct Sums<'a> {
     /// The sum of each block.
     pub lines: &'a mut [Line],
-    /// For each line, the largest weight in its blocks. It may be empty.
-    pub peaks: &'a mut [f64],
+    /// For each line, or for none.
+    pub peaks: &'a mut [Peaks],
+    /// Whether the caller asks about negative numbers.
+    pub signs: bool,
+}
+
+/// For each of eight blocks, how far its largest weight lies below its sum: at most seven octaves,
+/// in steps of 1/32 of one.
+#[derive(Clone, Copy, Default)]
+pub struct Peaks([u8; LANES]);
+
+impl Peaks {
+    const STEP_BITS: u32 = 47;
+
+    #[inline(always)]
+    fn new<S: Isa>(sums: f64x8<S>, largest: f64x8<S>) -> Self {
+        Self(
+            ((sums.to_bits() - largest.to_bits()) >> Self::STEP_BITS)
+                .to_array()
+                .map(|steps| steps as u8),
+        )
+    }
+
+    /// No weight is above these, and the largest are close.
+    #[inline(always)]
+    pub fn bounds<S: Isa>(self, sums: f64x8<S>) -> f64x8<S> {
+        let steps = u64x8::load_array(sums.simd, self.0.map(u64::from));
+        f64x8::from_bits(sums.to_bits() - (steps << Self::STEP_BITS))
+    }
 }
 
 impl<'a> From<&'a mut [Line]> for Sums<'a> {
     fn from(lines: &'a mut [Line]) -> Self {
-        Self { lines, peaks: &mut [] }
+        Self { lines, peaks: &mut [], signs: true }
     }
 }
 
@@ -60,6 +84,10 @@ pub struct Reader {
     pub gather: fn(&[u8], &[i64], &mut [f64]),
     /// The weights.
     pub weigh: fn(&[u8], &Lens, &mut [Line]),
+    /// The weights of the lines with these numbers.
+    pub weigh_lines: fn(&[u8], &Lens, &[u64], &mut [Line]),
+    /// The sums of the lines of the tiles with these numbers.
+    pub sum_lines: fn(&[u8], &Lens, &[u64], &mut [Line]),
     /// The sums of blocks of so many tiles, and whether any number of a plain view is negative.
     pub sum_blocks: fn(&[u8], &Lens, usize, Sums) -> bool,
     /// The largest number, or NaN if there is one.
@@ -96,13 +124,22 @@ impl Reader {
                 weigh: entry!(|simd, bytes, lens, out| {
                     convert::<S, E>(simd, bytes, out, Weight::<E, SOFTMAX>::new(lens))
                 }),
+                weigh_lines: entry!(|simd, bytes, lens, numbers, out| {
+                    weigh_lines::<S, E>(simd, bytes, numbers, out, Weight::<E, SOFTMAX>::new(lens))
+                }),
+                sum_lines: entry!(|simd, bytes, lens, numbers, out| {
+                    sum_lines::<S, E>(simd, bytes, numbers, out, Weight::<E, SOFTMAX>::new(lens))
+                }),
                 sum_blocks: entry!(|simd, bytes, lens, tiles, out| {
-                    // Constants for the usual case, which halve its arithmetic.
-                    if !SOFTMAX && lens.scale == 1.0 && out.peaks.is_empty() {
-                        let plain = Weight::<E, false>::new(&Lens::PLAIN);
-                        return sum_blocks(simd, bytes, tiles, out.lines.into(), plain);
+                    // Constants for the usual cases, which leave out much of the arithmetic.
+                    let plain = Weight::<E, false>::new(&Lens::PLAIN);
+                    if SOFTMAX || lens.scale != 1.0 || out.signs && !out.peaks.is_empty() {
+                        sum_blocks(simd, bytes, tiles, out, Weight::<E, SOFTMAX>::new(lens))
+                    } else if out.peaks.is_empty() {
+                        sum_blocks(simd, bytes, tiles, out.lines.into(), plain)
+                    } else {
+                        sum_blocks(simd, bytes, tiles, Sums { signs: false, ..out }, plain)
                     }
-                    sum_blocks(simd, bytes, tiles, out, Weight::<E, SOFTMAX>::new(lens))
                 }),
                 peak: entry!(|simd, bytes| peak::<S, E>(simd, bytes)),
             }
@@ -192,11 +229,69 @@ fn convert<S: Isa, E: Element>(simd: S, bytes: &[u8], out: &mut [Line], map: imp
     }
 }
 
+/// The weights of a line, which may reach past the end.
+#[inline(always)]
+fn line_of<S: Isa, E: Element>(
+    simd: S,
+    all: &[E::Stored],
+    number: usize,
+    map: impl Map,
+) -> f64x8<S> {
+    let (lines, few) = all.as_chunks();
+    match lines.get(number) {
+        Some(line) => map.apply(E::load(simd, line)),
+        None if number == lines.len() => map.apply_to_few(E::load_few(simd, few), few.len()),
+        None => splat(simd, 0.0),
+    }
+}
+
+#[inline(always)]
+fn weigh_lines<S: Isa, E: Element>(
+    simd: S,
+    bytes: &[u8],
+    numbers: &[u64],
+    out: &mut [Line],
+    map: impl Map,
+) {
+    let all = bytemuck::cast_slice(bytes);
+    for (&number, out) in numbers.iter().zip(out) {
+        out.store(line_of::<S, E>(simd, all, number as usize, map));
+    }
+}
+
+#[inline(always)]
+fn sum_lines<S: Isa, E: Element>(
+    simd: S,
+    bytes: &[u8],
+    numbers: &[u64],
+    out: &mut [Line],
+    map: impl Map,
+) {
+    let all: &[E::Stored] = bytemuck::cast_slice(bytes);
+    for (&number, out) in numbers.iter().zip(out) {
+        if let Some(tile) = all.as_chunks::<TILE>().0.get(number as usize) {
+            let mut rows = [splat(simd, 0.0); LANES];
+            for (row, line) in rows.iter_mut().zip(tile.as_chunks().0) {
+                *row = map.apply(E::load(simd, line));
+            }
+            out.store(simd.row_sums(rows));
+        } else {
+            for (row, sum) in out.0.iter_mut().enumerate() {
+                *sum = lane_sum(line_of::<S, E>(simd, all, number as usize * LANES + row, map));
+            }
+        }
+    }
+}
+
 fn gather<E: Element>(bytes: &[u8], indices: &[i64], out: &mut [f64]) {
     let numbers: &[E::Stored] = bytemuck::cast_slice(bytes);
-    for (&index, out) in indices.iter().zip(out) {
-        *out = E::widen(numbers[index as usize]);
+    let ((fours, few), (out_fours, out_few)) =
+        (indices.as_chunks::<4>(), out[..indices.len()].as_chunks_mut());
+    let read = |index: i64| E::widen(numbers[index as usize]);
+    for (indices, out) in fours.iter().zip(out_fours) {
+        *out = indices.map(read);
     }
+    few.iter().zip(out_few).for_each(|(&index, out)| *out = read(index));
 }
 
 #[inline(always)]
@@ -216,14 +311,14 @@ fn sum_blocks<S: Isa, E: Element, const SOFTMAX: bool>(
             *line = Line::ZERO;
             continue;
         }
-        let (mut columns, mut high) = ([zero; LANES], zero);
-        for (column, block) in columns.iter_mut().zip(&mut blocks) {
+        let (mut columns, mut highs) = ([zero; LANES], [zero; LANES]);
+        for ((column, highest), block) in columns.iter_mut().zip(&mut highs).zip(&mut blocks) {
             let (whole, rest) = block.as_chunks::<TILE>();
-            let mut sum = zero;
+            let (mut sum, mut high) = (zero, zero);
             for tile in whole {
-                for offset in (0..size_of_val(tile)).step_by(size_of::<Line>()).filter(|_| !E::WIDE)
-                {
-                    prefetch::<u8>(bytemuck::cast_slice(tile), AHEAD_BYTES + offset);
+                // Doubles need less work for each byte, and the processor looks far enough by itself.
+                if !E::WIDE {
+                    prefetch_onward(tile);
                 }
                 let lines = tile.as_chunks().0;
                 let mut low = E::load(simd, &lines[0]);
@@ -244,14 +339,14 @@ fn sum_blocks<S: Isa, E: Element, const SOFTMAX: bool>(
                 let weight = map.apply_to_few(x, few.len());
                 (sum, high, least) = (sum + weight, high.max(weight), least.min(x));
             }
-            *column = sum;
+            (*column, *highest) = (sum, high);
         }
         line.store(simd.row_sums(columns));
-        if let Some(peak) = out.peaks.get_mut(number) {
-            *peak = high.reduce_max();
+        if let Some(peaks) = out.peaks.get_mut(number) {
+            *peaks = Peaks::new(line.load(simd), simd.row_maxima(highs));
         }
     }
-    !SOFTMAX && least.simd_lt(0.0).any_true()
+    !SOFTMAX && out.signs && least.simd_lt(0.0).any_true()
 }
 
 #[inline(always)]

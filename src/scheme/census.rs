@@ -3,16 +3,14 @@
 
 use std::ops::Range;
 
-use fearless_simd::{f64x8, prelude::*};
+use fearless_simd::{mask64x8, prelude::*};
 
 use super::{Plan, Scheme};
 use crate::error::Result;
 use crate::input::{Sign, Vector};
-use crate::kernel::read::Sums;
+use crate::kernel::read::{Peaks, Sums};
 use crate::kernel::tile::{bits_where, lane_sum, load};
-use crate::kernel::{
-    Isa, LANES, Line, TILE, Tile, flat, flat_mut, pow2, set_bits, splat, with_isa,
-};
+use crate::kernel::{Isa, LANES, Line, TILE, Tile, flat, flat_mut, pow2, set_bits, with_isa};
 use crate::system::memory::slots;
 use crate::system::threads::{spread, worth};
 
@@ -59,8 +57,8 @@ pub struct Pyramid {
     /// The first line of each level.
     starts: [usize; 20],
     depth: usize,
-    /// For each line of block sums, the largest weight in its blocks. For least variance alone.
-    peaks: Vec<f64>,
+    /// For each line of block sums, under least variance alone.
+    peaks: Vec<Peaks>,
 }
 
 pub struct Census<'a> {
@@ -70,39 +68,39 @@ pub struct Census<'a> {
     tiles: usize,
     pub blocks: usize,
     pub plan: Plan,
+    sign: Sign,
 }
 
 impl<'a> Census<'a> {
+    /// It is of no use before `take`, which works in place because a move would stall on its fields.
     #[inline(always)]
-    pub fn take<S: Isa>(
-        simd: S,
-        mut vector: Vector<'a>,
-        sign: Sign,
-        Plan { scheme, threads }: Plan,
-        pyramid: &'a mut Pyramid,
-    ) -> Result<Self> {
-        let threads = worth(threads, vector.len() * vector.cost());
-        if vector.is_softmax() {
-            match peak(&vector, threads)? {
-                f64::NEG_INFINITY => {}
-                peak if peak.is_finite() => vector.lens.shift = peak,
-                _ => vector.check(sign)?,
-            }
-        }
+    pub fn new(vector: Vector<'a>, sign: Sign, plan: Plan, pyramid: &'a mut Pyramid) -> Self {
+        let plan = Plan { threads: worth(plan.threads, vector.len() * vector.cost()), ..plan };
         // Longer blocks of halves keep the sums below a twentieth of the input's size.
         let tiles = if vector.dtype().size() == 2 { 2 } else { 1 };
         let blocks = vector.tiles().div_ceil(tiles);
-        let weights = Weights { vector, total: 0.0 };
-        let mut census = Self { weights, pyramid, tiles, blocks, plan: Plan { scheme, threads } };
-        let negative = census.sum(simd)? && sign == Sign::NonNegative;
-        let total = census.weights.total;
-        if !vector.is_softmax() && (negative || !SAFE_TOTALS.contains(&total)) {
-            if negative || !total.is_finite() && census.is_faulty(simd)? {
-                vector.check(sign)?;
+        Self { weights: Weights { vector, total: 0.0 }, pyramid, tiles, blocks, plan, sign }
+    }
+
+    #[inline(always)]
+    pub fn take<S: Isa>(&mut self, simd: S) -> Result<()> {
+        let vector = &mut self.weights.vector;
+        if vector.is_softmax() {
+            match peak(vector, self.plan.threads)? {
+                f64::NEG_INFINITY => {}
+                peak if peak.is_finite() => vector.lens.shift = peak,
+                _ => vector.check(self.sign)?,
             }
-            census.rescale(simd, total)?;
         }
-        Ok(census)
+        let negative = self.sum(simd)?;
+        let total = self.weights.total;
+        if !self.weights.vector.is_softmax() && (negative || !SAFE_TOTALS.contains(&total)) {
+            if negative || !total.is_finite() && self.is_faulty(simd)? {
+                self.weights.vector.check(self.sign)?;
+            }
+            self.rescale(simd, total)?;
+        }
+        Ok(())
     }
 
     /// Whether a total that is not finite comes from a bad number, not from overflow.
@@ -122,7 +120,8 @@ impl<'a> Census<'a> {
         Ok(())
     }
 
-    /// Fills the pyramid under the present lens. Returns whether any number is negative.
+    /// Fills the pyramid under the present lens. Returns whether any number is negative, and
+    /// should not be.
     pub fn sum<S: Isa>(&mut self, simd: S) -> Result<bool> {
         with_isa!(simd, {
             let (vector, tiles, pyramid) = (&self.weights.vector, self.tiles, &mut *self.pyramid);
@@ -141,7 +140,8 @@ impl<'a> Census<'a> {
             let (mut level, mut above) =
                 slots(&mut pyramid.lines, end)?.split_at_mut(pyramid.starts[1]);
             let peaks = if self.plan.scheme == Scheme::MinVariance { level.len() } else { 0 };
-            let sums = Sums { peaks: slots(&mut pyramid.peaks, peaks)?, lines: level };
+            let signs = self.sign == Sign::NonNegative;
+            let sums = Sums { peaks: slots(&mut pyramid.peaks, peaks)?, lines: level, signs };
             let negative = sum_blocks_on_threads(vector, tiles, self.plan.threads, sums)?;
             for ends in pyramid.starts[1..=pyramid.depth].windows(2) {
                 let below = &*level;
@@ -153,7 +153,7 @@ impl<'a> Census<'a> {
                 padding.fill(Line::ZERO);
             }
             self.weights.total = lane_sum(level[0].load(simd));
-            Ok(negative)
+            Ok(negative && signs)
         })
     }
 
@@ -172,17 +172,10 @@ impl<'a> Census<'a> {
         &flat(self.level(0))[..self.blocks]
     }
 
-    /// Of a line of block sums, under least variance: the sums of the blocks that have no weight
-    /// above `bar`, and the bits of those that may. It starts fetching the latter.
+    /// Under least variance, which blocks of a line may have a weight above `bar`.
     #[inline(always)]
-    pub fn split_line<S: Isa>(&self, simd: S, line: usize, bar: f64) -> (f64x8<S>, u64) {
-        let sums = self.level(0)[line].load(simd);
-        if self.pyramid.peaks[line] <= bar {
-            return (sums, 0);
-        }
-        let hot = sums.simd_gt(bar);
-        set_bits(hot.to_bitmask()).for_each(|lane| self.prefetch(line * LANES + lane));
-        (hot.select(splat(simd, 0.0), sums), hot.to_bitmask())
+    pub fn may_exceed<S: Isa>(&self, simd: S, line: usize, bar: f64) -> mask64x8<S> {
+        self.pyramid.peaks[line].bounds(self.level(0)[line].load(simd)).simd_gt(bar)
     }
 
     /// The numbers of the tiles in a block. The last may lie past the end, and read as zeros.
@@ -268,6 +261,7 @@ pub fn sum_blocks_on_threads(
     let jobs = out.lines.chunks_mut(SHARE / (LANES * tiles * TILE)).map(|lines| Sums {
         peaks: out.peaks.split_off_mut(..lines.len()).unwrap_or_default(),
         lines,
+        signs: out.signs,
     });
     spread(threads, jobs.enumerate(), |(number, out)| {
         if vector.sum_blocks(number * SHARE, tiles, out) {

@@ -11,7 +11,7 @@ mod with_replacement;
 mod without_replacement;
 
 use census::{Census, Weights};
-use search::Landing;
+use search::Probes;
 
 use crate::error::Result;
 use crate::kernel::sort::Sorter;
@@ -45,13 +45,13 @@ pub struct Tools {
     leaders: Vec<leaders::Leader>,
     legs: Vec<min_variance::Leg>,
     /// One for each thread.
-    landings: Vec<Landing>,
+    probes: Vec<Probes>,
 }
 
 impl Tools {
     #[inline]
-    fn landing(&mut self) -> Result<&mut Landing> {
-        Ok(&mut slots(&mut self.landings, 1)?[0])
+    fn probes(&mut self) -> Result<&mut Probes> {
+        Ok(&mut slots(&mut self.probes, 1)?[0])
     }
 }
 
@@ -84,9 +84,9 @@ impl Scheme {
             Self::Uniform => uniform::sample(census.weights.vector.len(), rng, out),
             _ if out.is_empty() || census.weights.total == 0.0 => return Ok(0),
             Self::WithReplacement => {
-                with_replacement::sample(simd, census, rng, tools.landing()?, out)
+                with_replacement::sample(simd, census, rng, tools.probes()?, out)
             }
-            Self::Stratified => stratified::sample(simd, census, rng, tools.landing()?, out),
+            Self::Stratified => stratified::sample(simd, census, rng, tools.probes()?, out),
             Self::WithoutReplacement => {
                 return without_replacement::sample(simd, census, rng, tools, out);
             }
@@ -120,9 +120,9 @@ impl Scheme {
         match self {
             Self::Uniform => return uniform::sparsify(&weights, rng, tools, indices, values),
             Self::WithReplacement => {
-                with_replacement::sample_ascending(simd, census, rng, tools.landing()?, indices)
+                with_replacement::sample_ascending(simd, census, rng, tools.probes()?, indices)
             }
-            Self::Stratified => stratified::sample(simd, census, rng, tools.landing()?, indices),
+            Self::Stratified => stratified::sample(simd, census, rng, tools.probes()?, indices),
             Self::WithoutReplacement => {
                 return without_replacement::sparsify(simd, census, rng, tools, indices, values);
             }

@@ -1,41 +1,86 @@
 //! From masses to the indices that cover them: down the pyramid for a few, along the input for many.
 
-use super::census::Census;
-use crate::kernel::tile::{Ladder, Steps, clear, column_sums, lane_sum, load};
-use crate::kernel::{Isa, LANES, Line, TILE, Tile, flat, with_isa};
+use std::array::from_fn;
 
-/// Masses that are followed side by side. Each step is a long chain of latencies, so a batch takes
-/// it together, and the chains and the cache misses overlap.
+use super::census::Census;
+use crate::kernel::tile::{Ladder, clear, lane_sum, load};
+use crate::kernel::{Isa, LANES, Line, TILE, Tile, abreast, flat, flat_mut, with_isa};
+
+/// Masses that are worth following side by side. Each step is a long chain of latencies, so a batch
+/// takes it together, and the chains and the cache misses overlap.
 pub const BATCH: usize = 16;
 /// Inputs of more bytes than this are unlikely to be in a near cache.
 const NEAR_BYTES: usize = 1 << 18;
 
-/// A mass on its way down from the total to an item.
-#[derive(Clone, Copy, Default)]
-pub struct Probe {
-    /// What is left of it within `node`.
-    pub mass: f64,
-    /// A block after `descend`, and an index after `land`.
-    pub node: usize,
-    /// Of that index.
-    pub weight: f64,
+/// Up to 64 masses on their way down from the total to an item. They go eight at a time, and the
+/// slots after the last may hold anything.
+#[derive(Default)]
+pub struct Probes {
+    len: usize,
+    /// What is left of each within its node.
+    masses: Tile,
+    /// Blocks after `descend`, and indices after `land`.
+    nodes: [[u64; LANES]; LANES],
+    /// The weights of each node's children.
+    lines: [Tile; LANES],
 }
 
-/// The tiles that a batch has reached.
-pub type Landing = [Tile; BATCH];
+impl Probes {
+    /// Begins a batch, and returns the slots for its masses and its blocks.
+    #[inline(always)]
+    pub fn start(&mut self, len: usize) -> (&mut [f64], &mut [u64]) {
+        self.len = len;
+        (&mut flat_mut(&mut self.masses)[..len], &mut self.nodes.as_flattened_mut()[..len])
+    }
+
+    #[inline(always)]
+    pub fn nodes(&self) -> &[u64] {
+        &self.nodes.as_flattened()[..self.len]
+    }
+
+    /// After `land`: each index, its weight, and what is left of the mass.
+    #[inline(always)]
+    pub fn hits(&self) -> impl Iterator<Item = (usize, f64, f64)> {
+        let lines = self.nodes().iter().zip(self.lines.as_flattened());
+        lines
+            .zip(flat(&self.masses))
+            .map(|((&index, line), &mass)| (index as usize, line.0[index as usize % LANES], mass))
+    }
+
+    #[inline(always)]
+    fn parts(&mut self) -> (&mut [f64], &mut [u64], &mut [Line]) {
+        let Self { len, masses, nodes, lines } = self;
+        (flat_mut(masses), &mut nodes.as_flattened_mut()[..*len], lines.as_flattened_mut())
+    }
+
+    /// Down to the children whose weights are in `lines`.
+    #[inline(always)]
+    fn step<S: Isa>(&mut self, simd: S) {
+        let eights = self.nodes.iter_mut().zip(&mut self.masses).zip(&self.lines);
+        for ((nodes, masses), lines) in eights.take(self.len.div_ceil(LANES)) {
+            abreast::step(simd.columns(lines.each_ref()), nodes, masses);
+        }
+    }
+}
 
 impl Census<'_> {
+    /// Takes a batch from the total to its blocks.
     #[inline(always)]
-    pub fn descend<S: Isa>(&self, simd: S, probes: &mut [Probe]) {
-        let root = Steps::new(self.level(self.depth() - 1)[0].load(simd));
-        for Probe { mass, node, .. } in probes.iter_mut() {
-            (*node, *mass) = root.find(simd, *mass);
+    pub fn descend<S: Isa>(&self, simd: S, Probes { len, masses, nodes, .. }: &mut Probes) {
+        let nodes = &mut nodes[..len.div_ceil(LANES)];
+        let root = simd.columns([&self.level(self.depth() - 1)[0]; LANES]);
+        for (nodes, masses) in nodes.iter_mut().zip(&mut *masses) {
+            *nodes = [0; LANES];
+            abreast::step(root, nodes, masses);
         }
         for level in (0..self.depth() - 1).rev() {
             let lines = self.level(level);
-            for Probe { mass, node, .. } in probes.iter_mut() {
-                let (child, rest) = Steps::new(lines[*node].load(simd)).find(simd, *mass);
-                (*mass, *node) = (rest, *node * LANES + child);
+            for (nodes, masses) in nodes.iter_mut().zip(&mut *masses) {
+                abreast::step(
+                    simd.columns(from_fn(|at| &lines[nodes[at] as usize])),
+                    nodes,
+                    masses,
+                );
             }
         }
     }
@@ -49,62 +94,56 @@ impl Census<'_> {
     }
 
     /// Takes a batch from its blocks to its items, passing over those that `gone` marks in each
-    /// tile. A mass past the weights of its block ends up no less than its `weight`, which may be 0.
+    /// tile. A mass past the weights of its block ends up no less than its weight, which may be 0.
     #[inline(always)]
-    pub fn land<S: Isa>(
-        &self,
-        simd: S,
-        landing: &mut Landing,
-        probes: &mut [Probe],
-        gone: impl Fn(usize) -> u64,
-    ) {
-        probes.iter().for_each(|probe| self.prefetch(probe.node));
-        let size = self.tiles_of(0).len();
-        let (vector, tiles) = (&self.weights.vector, &mut landing[..probes.len()]);
-        for (probe, tile) in probes.iter_mut().zip(&mut *tiles) {
-            let last = probe.node * size + size - 1;
-            probe.node *= size;
-            loop {
-                vector.weigh(probe.node * TILE, tile);
-                match gone(probe.node) {
-                    0 => {}
-                    bits => clear(simd, tile, bits),
-                }
-                if probe.node == last {
-                    break;
-                }
-                match probe.mass - lane_sum(column_sums(load(simd, tile))) {
-                    ..0.0 => break,
-                    rest => (probe.mass, probe.node) = (rest, probe.node + 1),
+    pub fn land<S: Isa>(&self, simd: S, probes: &mut Probes, gone: Option<impl Fn(usize) -> u64>) {
+        let (vector, size) = (&self.weights.vector, self.tiles_of(0).len());
+        let (masses, nodes, lines) = probes.parts();
+        nodes.iter().for_each(|&block| self.prefetch(block as usize));
+        if size == 1 && gone.is_none() {
+            vector.sum_lines(nodes, lines);
+        } else {
+            let mut tile = Tile::default();
+            for ((node, mass), sums) in nodes.iter_mut().zip(masses).zip(&mut *lines) {
+                let tiles = self.tiles_of(*node as usize);
+                for number in tiles.clone() {
+                    *node = number as u64;
+                    match gone.as_ref().map_or(0, |gone| gone(number)) {
+                        0 => vector.sum_lines(&[*node], std::slice::from_mut(sums)),
+                        bits => {
+                            vector.weigh(number * TILE, &mut tile);
+                            clear(simd, &mut tile, bits);
+                            sums.store(simd.row_sums(load(simd, &tile)));
+                        }
+                    }
+                    match *mass - lane_sum(sums.load(simd)) {
+                        rest if rest >= 0.0 && number + 1 < tiles.end => *mass = rest,
+                        _ => break,
+                    }
                 }
             }
         }
-        let (mut rows, mut sums) = ([0; BATCH], [Line::ZERO; BATCH]);
-        for (sums, tile) in sums.iter_mut().zip(&*tiles) {
-            sums.store(simd.row_sums(load(simd, tile)));
+        probes.step(simd);
+        let (_, nodes, lines) = probes.parts();
+        vector.weigh_lines(nodes, lines);
+        if let Some(gone) = gone {
+            for (&node, line) in nodes.iter().zip(lines) {
+                let (number, row) = (node as usize / LANES, node as usize % LANES);
+                clear(simd, std::slice::from_mut(line), gone(number) >> (row * LANES));
+            }
         }
-        for ((probe, row), sums) in probes.iter_mut().zip(&mut rows).zip(&sums) {
-            (*row, probe.mass) = Steps::new(sums.load(simd)).find(simd, probe.mass);
-        }
-        for ((probe, row), tile) in probes.iter_mut().zip(rows).zip(&*tiles) {
-            let line = &tile[row % LANES];
-            let (lane, mass) = Steps::new(line.load(simd)).find(simd, probe.mass);
-            *probe = Probe {
-                mass,
-                node: probe.node * TILE + row * LANES + lane,
-                weight: flat(tile)[row * LANES + lane],
-            };
-        }
+        probes.step(simd);
     }
 
     /// `land`, always on a positive weight.
-    pub fn settle<S: Isa>(&self, simd: S, landing: &mut Landing, probes: &mut [Probe]) {
-        with_isa!(simd, {
-            self.land(simd, landing, probes, |_| 0);
-            for probe in probes.iter_mut().filter(|probe| probe.weight == 0.0) {
-                probe.node = self.last_positive(self.block_of(probe.node));
+    pub fn settle<S: Isa>(&self, simd: S, probes: &mut Probes) {
+        with_isa!(simd, self.land(simd, probes, None::<fn(usize) -> u64>));
+        let (_, nodes, lines) = probes.parts();
+        for (node, line) in nodes.iter_mut().zip(lines) {
+            if line.0[*node as usize % LANES] == 0.0 {
+                *node = self.last_positive(self.block_of(*node as usize)) as u64;
             }
-        })
+        }
     }
 
     /// Where a mass belongs that rounding has carried past the end of a block.
@@ -124,25 +163,21 @@ impl Census<'_> {
     }
 
     /// Replaces each mass, held as the bits of a double, with its index. The total is positive.
-    pub fn locate<S: Isa>(&self, simd: S, landing: &mut Landing, slots: &mut [i64]) {
+    pub fn locate<S: Isa>(&self, simd: S, probes: &mut Probes, slots: &mut [i64]) {
         with_isa!(simd, {
             for slots in slots.chunks_mut(BATCH) {
-                let probes = &mut [Probe::default(); BATCH][..slots.len()];
-                probes
-                    .iter_mut()
-                    .zip(&*slots)
-                    .for_each(|(probe, &slot)| probe.mass = mass_in(slot));
+                probes.start(slots.len()).0.copy_from_slice(as_masses(slots));
                 self.descend(simd, probes);
-                self.settle(simd, landing, probes);
-                slots.iter_mut().zip(&*probes).for_each(|(slot, probe)| *slot = probe.node as i64);
+                self.settle(simd, probes);
+                slots.copy_from_slice(bytemuck::cast_slice(probes.nodes()));
             }
         })
     }
 
     /// `locate` for masses that ascend.
-    pub fn locate_ascending<S: Isa>(&self, simd: S, landing: &mut Landing, slots: &mut [i64]) {
+    pub fn locate_ascending<S: Isa>(&self, simd: S, probes: &mut Probes, slots: &mut [i64]) {
         if !self.is_crowded(slots.len()) {
-            return self.locate(simd, landing, slots);
+            return self.locate(simd, probes, slots);
         }
         with_isa!(simd, {
             let (mut tile, mut start, mut done) = (Tile::default(), 0.0, 0);

@@ -6,6 +6,7 @@ use fearless_simd::{f64x8, prelude::*};
 use super::census::FAINT;
 use super::{Scheme, uniform};
 use crate::input::{Sign, Vector};
+use crate::kernel::element::Dtype;
 use crate::kernel::tile::{bits_where, clear};
 use crate::kernel::{Isa, LANES, Line, TILE, pow2, splat, with_isa};
 use crate::random::Rng;
@@ -75,6 +76,12 @@ fn weigh<S: Isa>(simd: S, (vector, sign): (&Vector, Sign), lines: &mut [Line]) -
         vector.weigh(0, lines);
     } else if sign == Sign::Any {
         vector.weigh(0, lines);
+    } else if vector.dtype() == Dtype::F64 {
+        // Here a call through the reader's table would be a tenth of the time.
+        let numbers: &[f64] = bytemuck::cast_slice(vector.bytes());
+        for (line, start) in lines.iter_mut().zip((0..).step_by(LANES)) {
+            line.store(simd.load_few_f64(&numbers[numbers.len().min(start)..]));
+        }
     } else {
         vector.read(0, lines);
     }

@@ -3,7 +3,7 @@
 use fearless_simd::prelude::*;
 
 use super::census::Census;
-use super::search::{Landing, as_masses};
+use super::search::{Probes, as_masses};
 use crate::kernel::noise::Noise;
 use crate::kernel::{Isa, LANES, with_isa};
 use crate::random::Rng;
@@ -15,15 +15,15 @@ pub fn sample<S: Isa>(
     simd: S,
     census: &Census,
     rng: &mut Rng,
-    landing: &mut Landing,
+    probes: &mut Probes,
     out: &mut [i64],
 ) {
     if out.len() < FEW || out.len() < census.blocks / 2 {
         as_masses(out).fill_with(|| rng.uniform() * census.weights.total);
-        return census.locate(simd, landing, out);
+        return census.locate(simd, probes, out);
     }
     // Sorted draws in a random order are independent draws, and read each block only once.
-    sample_ascending(simd, census, rng, landing, out);
+    sample_ascending(simd, census, rng, probes, out);
     for last in 1..out.len() {
         out.swap(last, rng.below(last as u64 + 1) as usize);
     }
@@ -35,11 +35,11 @@ pub fn sample_ascending<S: Isa>(
     simd: S,
     census: &Census,
     rng: &mut Rng,
-    landing: &mut Landing,
+    probes: &mut Probes,
     out: &mut [i64],
 ) {
     if out.len() < FEW {
-        sample(simd, census, rng, landing, out);
+        sample(simd, census, rng, probes, out);
         return out.sort_unstable();
     }
     with_isa!(simd, {
@@ -54,5 +54,5 @@ pub fn sample_ascending<S: Isa>(
         let scale = census.weights.total / last[few.len()];
         as_masses(out).iter_mut().for_each(|mass| *mass *= scale);
     });
-    census.locate_ascending(simd, landing, out);
+    census.locate_ascending(simd, probes, out);
 }

@@ -1,7 +1,15 @@
 //! From a fraction of the total down to its item, alone or in batches.
 
+use std::array::from_fn;
+
+use fearless_simd::{f64x8, prelude::*, u64x8};
+
 use super::{LANE_BITS, Tree, is_positive};
-use crate::kernel::{Isa, LANES, Line, dispatch, flat, pow2, prefetch_far};
+use crate::kernel::abreast::{self, Columns};
+use crate::kernel::{Isa, LANES, Line, dispatch, flat, pow2, prefetch_far, set_bits};
+
+/// A level of so few lines stays in a near cache.
+const NEAR: usize = 2048;
 
 /// What a descent sees in place of a tree's own lines.
 pub(super) trait Cover: Copy {
@@ -72,17 +80,6 @@ fn step<S: Isa>(simd: S, starts: &Line, mass: f64) -> (usize, f64) {
     (lane, mass - flat(std::slice::from_ref(starts))[lane])
 }
 
-/// The same without a shuffle, so that a loop over masses is vectorised.
-#[inline(always)]
-fn plain_step(starts: &Line, mass: f64) -> (usize, f64) {
-    let (mut lane, mut passed) = (0, 0.0);
-    for &start in &starts.0[1..] {
-        lane += usize::from(start <= mass);
-        passed = if start <= mass { start } else { passed };
-    }
-    (lane, mass - passed)
-}
-
 /// The item that holds `mass` in a line of leaves.
 #[inline(always)]
 fn land<S: Isa, C: Cover>(
@@ -91,8 +88,9 @@ fn land<S: Isa, C: Cover>(
     (node, weights): (usize, &Line),
     mass: f64,
 ) -> i64 {
-    let (first, lane) = (node * LANES, simd.rank(simd.scan(weights.load(simd)), mass));
-    (if lane < LANES { first + lane } else { settle(tree, cover, first + LANES - 1) }) as i64
+    let (starts, total) = simd.starts(weights.load(simd));
+    let item = (node * LANES + simd.rank(starts, mass)).wrapping_sub(1);
+    (if mass < total { item } else { settle(tree, cover, item) }) as i64
 }
 
 /// The last positive item up to `limit`, where rounding has carried a descent past the mass of a
@@ -149,35 +147,99 @@ fn descend_all_with<S: Isa, C: Cover>(
     nodes: &mut [i64],
 ) {
     let len = nodes.len();
-    let (masses, places, leaves) = (&mut masses[..len], &mut places[..len], &tree.leaves[..]);
-    for mass in masses.iter_mut() {
-        *mass = share(*mass, total);
-    }
-    let mut tiers = &tree.tiers[..];
-    if let Some(root) = tiers.split_off_last() {
-        let starts = *cover.starts(C::ROOT, &root.starts[0]);
-        for at in 0..len {
-            let (lane, rest) = plain_step(&starts, masses[at]);
-            (nodes[at], masses[at], places[at]) = (lane as i64, rest, cover.child(C::ROOT, lane));
-        }
-    } else {
-        nodes.fill(0);
-        places.fill(C::ROOT);
-    }
-    for (height, tier) in tiers.iter().enumerate().rev() {
+    masses[..len].iter_mut().for_each(|mass| *mass = share(*mass, total));
+    nodes.fill(0);
+    places[..len].fill(C::ROOT);
+    let (masses, last_masses) = masses[..len].as_chunks_mut::<LANES>();
+    let (places, last_places) = places[..len].as_chunks_mut::<LANES>();
+    let (nodes, last_nodes) = bytemuck::cast_slice_mut::<_, u64>(nodes).as_chunks_mut::<LANES>();
+
+    for (height, tier) in tree.tiers.iter().enumerate().rev() {
         let starts = &tier.starts[..];
-        let below = if height == 0 { leaves } else { &tiers[height - 1].starts };
-        for at in 0..len {
-            let (node, place) = (nodes[at] as usize, places[at]);
-            let (lane, rest) = step(simd, cover.starts(place, line(starts, node)), masses[at]);
-            let child = node * LANES + lane;
-            (nodes[at], masses[at], places[at]) = (child as i64, rest, cover.child(place, lane));
-            prefetch_far(below, child);
+        let below = if height == 0 { &tree.leaves[..] } else { &tree.tiers[height - 1].starts };
+        let eights = nodes.iter_mut().zip(&mut *masses).zip(&mut *places);
+        if let [root] = starts {
+            let columns = simd.columns([cover.starts(C::ROOT, root); LANES]);
+            for ((nodes, masses), places) in eights {
+                step_eight(simd, cover, columns, (nodes, masses, places));
+            }
+        } else {
+            for ((nodes, masses), places) in eights {
+                let lines =
+                    from_fn(|at| cover.starts(places[at], line(starts, nodes[at] as usize)));
+                step_eight(simd, cover, simd.columns(lines), (nodes, masses, places));
+                if below.len() > NEAR {
+                    nodes.iter().for_each(|&node| prefetch_far(below, node as usize));
+                }
+            }
+        }
+        for ((node, mass), place) in
+            last_nodes.iter_mut().zip(&mut *last_masses).zip(&mut *last_places)
+        {
+            let (lane, rest) =
+                step(simd, cover.starts(*place, line(starts, *node as usize)), *mass);
+            (*node, *mass, *place) =
+                (*node * LANES as u64 + lane as u64, rest, cover.child(*place, lane));
+            prefetch_far(below, *node as usize);
         }
     }
-    for at in 0..len {
-        let node = nodes[at] as usize;
-        let weights = cover.sums(places[at], line(leaves, node));
-        nodes[at] = land(simd, (tree, cover), (node, weights), masses[at]);
+
+    let leaves = &tree.leaves[..];
+    for ((nodes, masses), places) in nodes.iter_mut().zip(&*masses).zip(&*places) {
+        let lines = from_fn(|at| cover.sums(places[at], line(leaves, nodes[at] as usize)));
+        let (starts, totals) = abreast::starts(simd.columns(lines));
+        let masses = f64x8::load_array_ref(simd, masses);
+        let lanes = abreast::find(starts, masses).0;
+        (u64x8::load_array_ref(simd, nodes) << LANE_BITS as u32 | lanes).store_array(nodes);
+        for past in set_bits(totals.simd_le(masses).to_bitmask()) {
+            nodes[past] = settle(tree, cover, nodes[past] as usize) as u64;
+        }
+    }
+    for ((node, &mass), &place) in last_nodes.iter_mut().zip(&*last_masses).zip(&*last_places) {
+        let weights = cover.sums(place, line(leaves, *node as usize));
+        *node = land(simd, (tree, cover), (*node as usize, weights), mass) as u64;
+    }
+}
+
+#[inline(always)]
+fn step_eight<S: Isa, C: Cover>(
+    simd: S,
+    cover: C,
+    starts: Columns<S>,
+    (nodes, masses, places): (&mut [u64; LANES], &mut [f64; LANES], &mut [C::Place; LANES]),
+) {
+    let mass = f64x8::load_array_ref(simd, masses);
+    let (lanes, start) = abreast::find(starts, mass);
+    (mass - start).store_array(masses);
+    (u64x8::load_array_ref(simd, nodes) << LANE_BITS as u32 | lanes).store_array(nodes);
+    for (place, lane) in places.iter_mut().zip(lanes.to_array()) {
+        *place = cover.child(*place, lane as usize);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::input::Vector;
+    use crate::random::Rng;
+
+    #[test]
+    fn a_batch_descends_as_single_draws_do_where_rounding_decides() {
+        let mut rng = Rng::new(3, 0);
+        for len in [1, 8, 9, 65, 513, 700].repeat(200) {
+            let weight = |_| rng.uniform() * [0.0, 0.0, 1e-17, 1.0][rng.below(4) as usize];
+            let mut weights = Vec::from_iter((0..len).map(weight));
+            weights[0] = 0.1;
+            let Ok(tree) = Tree::new(Vector::of_f64(&weights)) else { panic!("no tree") };
+            // The ends of some items, and the end of all.
+            let fractions: [f64; 35] = from_fn(|at| {
+                let end = if at % 4 == 0 { len } else { rng.below(len as u64) as usize };
+                (weights[..end].iter().sum::<f64>() / tree.total).min(1.0)
+            });
+            let mut items = [0; 35];
+            descend_all((&tree, Whole, tree.total), &mut { fractions }, &mut [(); 35], &mut items);
+            assert_eq!(items, fractions.map(|fraction| descend(&tree, fraction)));
+            assert!(items.iter().all(|&item| weights[item as usize] > 0.0));
+        }
     }
 }

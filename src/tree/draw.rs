@@ -7,7 +7,8 @@ use super::{Tree, is_positive};
 use crate::context::Context;
 use crate::error::{Result, fail};
 use crate::input::Vector;
-use crate::random::{GOLDEN, Rng};
+use crate::kernel::leapfrog::uniforms;
+use crate::random::GOLDEN;
 use crate::scheme::Scheme;
 use crate::system::memory;
 use crate::verbs;
@@ -182,11 +183,4 @@ impl Tree {
         ctx.scratch.tree.order = order;
         Ok(count + more)
     }
-}
-
-/// Not inlined, so that the generator is seen to be apart from `out` and stays in registers.
-#[inline(never)]
-fn uniforms<'a>(rng: &mut Rng, out: &'a mut [f64]) -> &'a mut [f64] {
-    out.fill_with(|| rng.uniform());
-    out
 }

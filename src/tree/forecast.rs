@@ -9,6 +9,7 @@
 use super::descent::{Whole, descend, descend_all};
 use super::{CACHED, Stamp, Tree};
 use crate::error::Result;
+use crate::kernel::leapfrog::uniforms;
 use crate::kernel::{LANES, prefetch_far};
 use crate::random::Rng;
 
@@ -76,7 +77,7 @@ impl Forecast {
     #[inline(never)]
     fn renew(&mut self, tree: &Tree, fraction: f64, mut rng: Rng) -> i64 {
         self.fractions[0] = fraction;
-        self.fractions[1..].fill_with(|| rng.uniform());
+        uniforms(&mut rng, &mut self.fractions[1..]);
         descend_all(
             (tree, Whole, tree.total),
             &mut { self.fractions },

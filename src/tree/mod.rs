@@ -21,7 +21,7 @@ use extremes::Extremes;
 
 use crate::error::{Result, fail};
 use crate::input::{Sign, Vector, fault};
-use crate::kernel::{Isa, LANES, Line, dispatch, flat, flat_mut};
+use crate::kernel::{Isa, LANES, Line, dispatch, flat, flat_mut, splat};
 use crate::saved::{Reader, Saved, Writer};
 use crate::system::memory;
 
@@ -141,12 +141,13 @@ impl Tree {
 
     fn check_indices(&self, indices: &[i64]) -> Result<()> {
         let len = self.len;
-        match indices.iter().position(|&index| index as u64 >= len as u64) {
-            Some(at) => {
-                fail!(Index, "indices[{at}] is {}, but the tree has {len} items", indices[at])
-            }
-            None => Ok(()),
+        // An index is negative, or its distance to the last is. With no branch, this is vectorised.
+        let signs = |index: &i64| index | (len as i64 - 1).wrapping_sub(*index);
+        if indices.iter().fold(0, |all, index| all | signs(index)) >= 0 {
+            return Ok(());
         }
+        let at = indices.iter().take_while(|index| signs(index) >= 0).count();
+        fail!(Index, "indices[{at}] is {}, but the tree has {len} items", indices[at])
     }
 
     #[inline(always)]
@@ -182,16 +183,38 @@ impl Tree {
 /// Returns the mass of a node, and recomputes its starts unless it is a line of leaves.
 #[inline(always)]
 fn summarise<S: Isa>(simd: S, sums: &[Line], starts: &mut [Line], node: usize) -> f64 {
-    let ends = simd.scan(sums[node].load(simd));
+    let (before, mass) = simd.starts(sums[node].load(simd));
     if let Some(starts) = starts.get_mut(node) {
-        starts.store(ends.shift_elements_right::<1>(0.0));
+        starts.store(before);
     }
-    ends[LANES - 1]
+    mass
+}
+
+/// `summarise` with fewer shuffles.
+#[inline(always)]
+fn summarise_eight<S: Isa>(
+    simd: S,
+    sums: &[Line],
+    starts: &mut [Line],
+    nodes: [usize; LANES],
+) -> [f64; LANES] {
+    let mut lines = [splat(simd, 0.0); LANES];
+    for (line, node) in lines.iter_mut().zip(nodes) {
+        *line = sums[node].load(simd);
+        if let Some(starts) = starts.get_mut(node) {
+            starts.store(simd.starts(*line).0);
+        }
+    }
+    simd.row_sums(lines).to_array()
 }
 
 #[inline(always)]
 fn summarise_all<S: Isa>(simd: S, sums: &[Line], starts: &mut [Line], masses: &mut [f64]) {
-    for (node, mass) in masses.iter_mut().enumerate().take(sums.len()) {
+    let (eights, last) = masses[..sums.len()].as_chunks_mut();
+    for (masses, first) in eights.iter_mut().zip((0..).step_by(LANES)) {
+        *masses = summarise_eight(simd, sums, starts, std::array::from_fn(|lane| first + lane));
+    }
+    for (mass, node) in last.iter_mut().zip(eights.len() * LANES..) {
         *mass = summarise(simd, sums, starts, node);
     }
 }

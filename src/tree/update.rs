@@ -2,7 +2,7 @@
 
 use fearless_simd::{f64x8, prelude::*, u64x8};
 
-use super::{CACHED, LANE_BITS, Tier, Tree, overflow, summarise};
+use super::{CACHED, LANE_BITS, Tier, Tree, overflow, summarise, summarise_eight};
 use crate::error::{Result, fail};
 use crate::input::{Sign, Vector, fault};
 use crate::kernel::{Isa, LANES, Line, TILE, Tile, dispatch, flat, flat_mut, prefetch_far};
@@ -31,7 +31,7 @@ pub(super) fn replace<S: Isa>(simd: S, sums: &mut Line, lane: usize, mass: f64) 
     let kept = sums.load(simd).to_bits() & !chosen;
     let changed = f64x8::from_bits(kept | (chosen & mass.to_bits()));
     sums.store(changed);
-    (simd.scan(changed).shift_elements_right::<1>(0.0), total)
+    (simd.starts(changed).0, total)
 }
 
 impl Tree {
@@ -160,7 +160,14 @@ impl Tree {
         };
         let shift = (height + 1) * LANE_BITS;
         dispatch!(simd => {
-            for &index in indices {
+            let (eights, last) = indices.as_chunks::<LANES>();
+            for indices in eights {
+                let nodes = indices.map(|index| index as usize >> shift);
+                for (node, mass) in nodes.into_iter().zip(summarise_eight(simd, sums, starts, nodes)) {
+                    masses[node] = mass;
+                }
+            }
+            for &index in last {
                 let node = index as usize >> shift;
                 masses[node] = summarise(simd, sums, starts, node);
             }

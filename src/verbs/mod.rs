@@ -59,7 +59,8 @@ impl Worker {
         indices: &mut [i64],
     ) -> Result<usize> {
         let (pyramid, sign) = (&mut self.pyramid, Sign::NonNegative);
-        let mut census = Census::take(simd, *weights, sign, plan, pyramid)?;
+        let mut census = Census::new(*weights, sign, plan, pyramid);
+        census.take(simd)?;
         plan.scheme.sample(simd, &mut census, rng, &mut self.tools, indices)
     }
 
@@ -73,7 +74,8 @@ impl Worker {
         rng: &mut Rng,
         indices: &mut [i64],
     ) -> Result<usize> {
-        let mut census = Census::take(simd, *vector, Sign::Any, plan, &mut self.pyramid)?;
+        let mut census = Census::new(*vector, Sign::Any, plan, &mut self.pyramid);
+        census.take(simd)?;
         let values = slots(&mut self.values, indices.len())?;
         plan.scheme.sparsify(simd, &mut census, rng, &mut self.tools, (indices, values))
     }

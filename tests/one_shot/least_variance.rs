@@ -119,6 +119,40 @@ fn whole_samples_follow_the_law_of_pivotal_sampling() {
     }
 }
 
+/// A tile that neither starts nor ends a stratum is nearly always settled in low precision.
+#[test]
+fn a_tile_between_others_follows_the_same_law() {
+    let chances = [0.8, 0.51, 0.3, 0.9, 0.15, 0.7, 0.45, 0.6, 0.9, 0.69];
+    let places = [0, 1, 64, 72, 104, 65, 122, 127, 128, 129];
+    for dtype in [SPS_F64, SPS_F32] {
+        let (ctx, mut weights) = (Ctx::new(10), vec![0.0; 130]);
+        places.iter().zip(chances).for_each(|(&place, chance)| weights[place] = chance * 100.0);
+        let weights = Array::new(dtype, &weights);
+        stats::outcomes(&pivotal_law(&chances), 200_000, || {
+            let drawn = sample(&ctx, weights.view(), 6, SPS_MIN_VARIANCE);
+            (0..)
+                .zip(places)
+                .filter(|&(_, place)| drawn.contains(&(place as i64)))
+                .map(|x| x.0)
+                .collect()
+        })
+        .unwrap();
+    }
+}
+
+/// Floats are read in place, unless a weight is certain or the threshold is extreme.
+#[test]
+fn floats_draw_as_the_same_numbers_in_doubles_do() {
+    for scale in [1e-42, 1e-29, 1e-25, 1.0, 1e25, 1e29, 1e33] {
+        let floats =
+            Array::new(SPS_F32, &Vec::from_iter(gradient(20_000).iter().map(|x| x * scale)));
+        for k in [300, 2000, 9000] {
+            let entries = |view| sparsify(&Ctx::new(11), view, k, SPS_MIN_VARIANCE);
+            assert_eq!(entries(floats.view()), entries(f64s(&floats.numbers())));
+        }
+    }
+}
+
 /// A long vector is walked in legs, which first share out the draws.
 #[test]
 fn legs_keep_the_chances_and_no_pair_is_positively_correlated() {

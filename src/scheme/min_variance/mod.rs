@@ -2,6 +2,7 @@
 //! proportion to their weights.
 
 mod pivotal;
+mod rough;
 mod threshold;
 mod walk;
 
@@ -65,7 +66,7 @@ pub fn draw<S: Isa>(
     for _ in 0..64 {
         let out = (&mut *indices, &mut *values);
         let is_full = match census.blocks {
-            blocks @ ..=LEG => walk.draw(simd, (0..blocks, WHOLE), rng, tools.landing()?, out),
+            blocks @ ..=LEG => walk.draw(simd, (0..blocks, WHOLE), rng, tools.probes()?, out),
             _ => draw_in_legs(simd, &walk, rng, tools, out)?,
         };
         if is_full {
@@ -109,9 +110,9 @@ fn draw_in_legs<S: Isa>(
         (number, (leg.fraction(), leg.extra), (indices, values))
     });
     let (family, is_full) = (rng.family(), AtomicBool::new(true));
-    share(slots(&mut tools.landings, threads)?, jobs, |landing, (number, share, out)| {
+    share(slots(&mut tools.probes, threads)?, jobs, |probes, (number, share, out)| {
         let (leg, rng) = ((blocks_of(number), share), &mut family.member(number));
-        is_full.fetch_and(walk.draw(simd, leg, rng, landing, out), Relaxed);
+        is_full.fetch_and(walk.draw(simd, leg, rng, probes, out), Relaxed);
         Ok(())
     })?;
     Ok(is_full.into_inner())

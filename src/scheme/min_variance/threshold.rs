@@ -9,11 +9,14 @@ use super::{LEG, Leg};
 use crate::error::Result;
 use crate::kernel::math::LIFT;
 use crate::kernel::tile::{Total, collect, column_sums, split};
-use crate::kernel::{Isa, LANES, TILE, Tile, flat, pow2, set_bits, with_isa};
+use crate::kernel::{Isa, LANES, TILE, Tile, flat, pow2, set_bits, splat, with_isa};
 use crate::scheme::Tools;
 use crate::scheme::census::{Census, FAINT};
 use crate::scheme::leaders::{Contest, leaders};
 use crate::system::memory::slots;
+
+/// How many lines of block sums ahead the pool's weights are fetched.
+const AHEAD: usize = 4;
 
 #[derive(Clone, Copy)]
 pub struct Threshold {
@@ -182,8 +185,13 @@ fn fill<S: Isa>(
         for (leg, first) in legs.iter_mut().zip((0..).step_by(LEG / LANES)) {
             let (start, mut rest) = (len, Total::new(simd));
             for line in first..lines.min(first + LEG / LANES) {
-                let (mut small, hot) = census.split_line(simd, line, bar);
-                for lane in set_bits(hot) {
+                if line + AHEAD < lines {
+                    let ahead = census.may_exceed(simd, line + AHEAD, bar).to_bitmask();
+                    set_bits(ahead).for_each(|lane| census.prefetch((line + AHEAD) * LANES + lane));
+                }
+                let hot = census.may_exceed(simd, line, bar);
+                let mut small = hot.select(splat(simd, 0.0), census.level(0)[line].load(simd));
+                for lane in set_bits(hot.to_bitmask()) {
                     for number in census.tiles_of(line * LANES + lane) {
                         if len + TILE > pool.len() {
                             rest.add_one(trim(simd, &mut pool[..len], k));

@@ -7,7 +7,7 @@ use crate::kernel::{Isa, Tile, with_isa};
 use crate::random::Rng;
 use crate::scheme::Tools;
 use crate::scheme::census::{Census, FAINT};
-use crate::scheme::search::{BATCH, Probe};
+use crate::scheme::search::BATCH;
 use crate::system::memory::slots;
 
 /// Stops early if the mass that remains is faint.
@@ -18,15 +18,15 @@ pub fn sample<S: Isa>(
     tools: &mut Tools,
     out: &mut [i64],
 ) -> Result<usize> {
-    let (drawn, landing) = (&mut tools.drawn, &mut slots(&mut tools.landings, 1)?[0]);
+    let (drawn, probes) = (&mut tools.drawn, &mut slots(&mut tools.probes, 1)?[0]);
     drawn.reset(out.len().min(census.weights.vector.tiles()), &[])?;
     with_isa!(simd, {
-        let (mut tile, mut probes) = (Tile::default(), [Probe::default(); BATCH]);
         let (mut count, mut batch) = (0, BATCH);
         // The sums still count `out[forgotten..count]`, which weigh `stale`.
         let (mut total, mut stale, mut forgotten) = (census.weights.total, 0.0, 0);
         while count < out.len() && total >= FAINT {
             if stale > 0.5 * total {
+                let mut tile = Tile::default();
                 for &index in &out[forgotten..count] {
                     let (block, mut sum) = (census.block_of(index as usize), 0.0);
                     for number in census.tiles_of(block) {
@@ -42,21 +42,16 @@ pub fn sample<S: Isa>(
                 (stale, forgotten) = (0.0, count);
                 continue;
             }
-            let probes = &mut probes[..batch.min(out.len() - count)];
-            probes.fill_with(|| Probe { mass: rng.uniform() * total, ..Probe::default() });
+            let masses = probes.start(batch.min(out.len() - count)).0;
+            masses.fill_with(|| rng.uniform() * total);
             census.descend(simd, probes);
-            // What was drawn from a block is thought to lie at its end, where no weight covers it.
-            census.land(
-                simd,
-                landing,
-                probes,
-                |number| if count == 0 { 0 } else { drawn.bits(number) },
-            );
+            // Once the sums have forgotten anything, what was drawn from a block is thought to lie at
+            // its end, where no weight covers it.
+            census.land(simd, probes, (forgotten > 0).then_some(|number| drawn.bits(number)));
             let before = count;
-            for probe in probes {
-                if probe.mass < probe.weight && drawn.insert(probe.node) {
-                    (out[count], count, stale) =
-                        (probe.node as i64, count + 1, stale + probe.weight);
+            for (index, weight, mass) in probes.hits() {
+                if mass < weight && drawn.insert(index) {
+                    (out[count], count, stale) = (index as i64, count + 1, stale + weight);
                 }
             }
             batch = (2 * (count - before)).clamp(2, BATCH);

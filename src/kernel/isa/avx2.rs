@@ -1,0 +1,173 @@
+//! A line is two registers.
+
+use std::arch::x86_64::*;
+
+use fearless_simd::{Avx2, f64x2, f64x4, f64x8, mask64x8, prelude::*, u16x32};
+
+use super::{Columns, Isa, Join, Line};
+
+#[inline(always)]
+fn halves(vector: f64x8<Avx2>) -> [__m256d; 2] {
+    let (low, high) = vector.split();
+    [low.into(), high.into()]
+}
+
+#[inline(always)]
+fn whole(simd: Avx2, low: __m256d, high: __m256d) -> f64x8<Avx2> {
+    f64x4::simd_from(simd, low).combine(f64x4::simd_from(simd, high))
+}
+
+#[inline(always)]
+fn scan_four(_: Avx2, v: __m256d) -> __m256d {
+    // SAFETY: the token proves the instructions.
+    unsafe {
+        let zero = _mm256_setzero_pd();
+        let v = _mm256_add_pd(v, _mm256_unpacklo_pd(zero, v));
+        _mm256_add_pd(v, _mm256_blend_pd::<0b1100>(zero, _mm256_permute4x64_pd::<0x55>(v)))
+    }
+}
+
+/// The sum of the lanes before each, and in every lane their total, by the quickest shuffles.
+#[inline(always)]
+fn starts_of_four(simd: Avx2, v: __m256d) -> (f64x4<Avx2>, f64x4<Avx2>) {
+    // SAFETY: the token proves the instructions.
+    unsafe {
+        let pairs = _mm256_add_pd(v, _mm256_permute_pd::<0b0101>(v));
+        let before = _mm256_unpacklo_pd(_mm256_setzero_pd(), v);
+        let starts = _mm256_add_pd(_mm256_permute2f128_pd::<0x08>(pairs, pairs), before);
+        let total = _mm256_add_pd(pairs, _mm256_permute2f128_pd::<0x01>(pairs, pairs));
+        (starts.simd_into(simd), total.simd_into(simd))
+    }
+}
+
+#[inline(always)]
+fn join<J: Join>(simd: Avx2, x: __m256d, y: __m256d) -> __m256d {
+    J::of(f64x4::simd_from(simd, x), f64x4::simd_from(simd, y)).into()
+}
+
+/// Joins one half of each of four rows.
+#[inline(always)]
+fn join_four<J: Join>(simd: Avx2, rows: &[f64x8<Avx2>], half: usize) -> __m256d {
+    let (a, b) = (halves(rows[0])[half], halves(rows[1])[half]);
+    let (c, d) = (halves(rows[2])[half], halves(rows[3])[half]);
+    // SAFETY: the token proves the instructions.
+    unsafe {
+        let ab = join::<J>(simd, _mm256_unpacklo_pd(a, b), _mm256_unpackhi_pd(a, b));
+        let cd = join::<J>(simd, _mm256_unpacklo_pd(c, d), _mm256_unpackhi_pd(c, d));
+        join::<J>(simd, _mm256_permute2f128_pd::<0x21>(ab, cd), _mm256_blend_pd::<0b1100>(ab, cd))
+    }
+}
+
+impl Isa for Avx2 {
+    type InSeries = Self;
+
+    #[inline(always)]
+    unsafe fn assume() -> Self {
+        // SAFETY: the caller's promise.
+        unsafe { Self::assume_supported() }
+    }
+
+    #[inline(always)]
+    fn scan(self, vector: f64x8<Self>) -> f64x8<Self> {
+        let [low, high] = halves(vector);
+        let (low, high) = (scan_four(self, low), scan_four(self, high));
+        // SAFETY: the token proves the instructions.
+        whole(self, low, unsafe { _mm256_add_pd(high, _mm256_permute4x64_pd::<0xff>(low)) })
+    }
+
+    #[inline(always)]
+    fn starts(self, vector: f64x8<Self>) -> (f64x8<Self>, f64) {
+        let [low, high] = halves(vector);
+        let ((low, first), (high, last)) = (starts_of_four(self, low), starts_of_four(self, high));
+        ((low.combine(first + high)), (first + last)[0])
+    }
+
+    #[inline(always)]
+    fn join_rows<J: Join>(self, rows: [f64x8<Self>; 8]) -> f64x8<Self> {
+        let (first, last) = rows.split_at(4);
+        J::of(
+            whole(self, join_four::<J>(self, first, 0), join_four::<J>(self, last, 0)),
+            whole(self, join_four::<J>(self, first, 1), join_four::<J>(self, last, 1)),
+        )
+    }
+
+    #[inline(always)]
+    fn high_products(self, x: u16x32<Self>, y: u16x32<Self>) -> u16x32<Self> {
+        let ([a, b], [c, d]) = (bytemuck::cast(x.to_array()), bytemuck::cast(y.to_array()));
+        // SAFETY: the token proves the instruction.
+        let products = unsafe { [_mm256_mulhi_epu16(a, c), _mm256_mulhi_epu16(b, d)] };
+        u16x32::load_array(self, bytemuck::cast(products))
+    }
+
+    #[inline(always)]
+    fn columns(self, lines: [&Line; 8]) -> Columns<Self> {
+        let mut columns = [f64x8::splat(self, 0.0); 8];
+        for (pair, columns) in columns.as_chunks_mut().0.iter_mut().enumerate() {
+            let mut rows = [halves(columns[0])[0]; 4];
+            for (row, line) in rows.iter_mut().zip([0, 1, 4, 5]) {
+                let low = f64x2::from_slice(self, &lines[line].0[2 * pair..][..2]);
+                *row = low
+                    .combine(f64x2::from_slice(self, &lines[line + 2].0[2 * pair..][..2]))
+                    .into();
+            }
+            let [a, b, c, d] = rows;
+            // SAFETY: the token proves the instructions.
+            *columns = unsafe {
+                [
+                    whole(self, _mm256_unpacklo_pd(a, b), _mm256_unpacklo_pd(c, d)),
+                    whole(self, _mm256_unpackhi_pd(a, b), _mm256_unpackhi_pd(c, d)),
+                ]
+            };
+        }
+        columns
+    }
+
+    #[inline(always)]
+    fn rank(self, ascending: f64x8<Self>, bound: f64) -> usize {
+        let [low, high] = halves(ascending);
+        // SAFETY: the token proves the instructions.
+        unsafe {
+            let bound = _mm256_set1_pd(bound);
+            let low = _mm256_castpd_ps(_mm256_cmp_pd::<_CMP_LE_OQ>(low, bound));
+            let high = _mm256_castpd_ps(_mm256_cmp_pd::<_CMP_LE_OQ>(high, bound));
+            _mm256_movemask_ps(_mm256_blend_ps::<0xaa>(low, high)).count_ones() as usize
+        }
+    }
+
+    #[inline(always)]
+    fn pack(self, vector: f64x8<Self>, chosen: mask64x8<Self>, out: &mut [f64]) -> usize {
+        let ((low, high), (first, second)) = (vector.split(), self.split_mask64x8(chosen));
+        let (out, count) = (&mut out[..8], (first.to_bitmask() & 15).count_ones() as usize);
+        low.compress(first).store_slice(&mut out[..4]);
+        high.compress(second).store_slice(&mut out[count..count + 4]);
+        count + second.to_bitmask().count_ones() as usize
+    }
+
+    #[inline(always)]
+    fn load_few_f64(self, few: &[f64]) -> f64x8<Self> {
+        // SAFETY: the token proves the instructions, and masked lanes are not read.
+        unsafe {
+            let len = _mm256_set1_epi64x(few.len() as i64);
+            let low = _mm256_cmpgt_epi64(len, _mm256_setr_epi64x(0, 1, 2, 3));
+            let high = _mm256_cmpgt_epi64(len, _mm256_setr_epi64x(4, 5, 6, 7));
+            let (first, fifth) = (few.as_ptr(), few.as_ptr().wrapping_add(4));
+            whole(self, _mm256_maskload_pd(first, low), _mm256_maskload_pd(fifth, high))
+        }
+    }
+
+    #[inline(always)]
+    fn load_few_f32(self, few: &[f32]) -> f64x8<Self> {
+        // SAFETY: the token proves the instructions, and masked lanes are not read.
+        self.load_f32(&bytemuck::cast(unsafe {
+            let len = _mm256_set1_epi32(few.len().min(8) as i32);
+            let lanes = _mm256_cmpgt_epi32(len, _mm256_setr_epi32(0, 1, 2, 3, 4, 5, 6, 7));
+            _mm256_maskload_ps(few.as_ptr(), lanes)
+        }))
+    }
+
+    #[inline(always)]
+    fn load_f16(self, bits: &[u16; 8]) -> f64x8<Self> {
+        // SAFETY: the token proves the instruction.
+        self.load_f32(&bytemuck::cast(unsafe { _mm256_cvtph_ps(bytemuck::cast(*bits)) }))
+    }
+}
