@@ -4,7 +4,7 @@ use std::array::from_fn;
 
 use fearless_simd::{f64x8, prelude::*, u64x8};
 
-use super::{LANE_BITS, Tree, is_positive};
+use super::{LANE_BITS, Tier, Tree, is_positive};
 use crate::kernel::abreast::{self, Columns};
 use crate::kernel::{Isa, LANES, Line, dispatch, flat, pow2, prefetch_far, set_bits};
 
@@ -80,6 +80,12 @@ fn step<S: Isa>(simd: S, starts: &Line, mass: f64) -> (usize, f64) {
     (lane, mass - flat(std::slice::from_ref(starts))[lane])
 }
 
+/// `step` in a tier that keeps no starts.
+#[inline(always)]
+fn step_by_sums<S: Isa>(simd: S, sums: &Line, mass: f64) -> (usize, f64) {
+    step(simd, &Line(simd.starts(sums.load(simd)).0.to_array()), mass)
+}
+
 /// The item that holds `mass` in a line of leaves.
 #[inline(always)]
 fn land<S: Isa, C: Cover>(
@@ -119,7 +125,10 @@ pub(super) fn descend(tree: &Tree, fraction: f64) -> i64 {
     dispatch!(in series, simd => {
         let (mut node, mut mass) = (0, share(fraction, tree.total));
         for tier in tree.tiers.iter().rev() {
-            let (lane, rest) = step(simd, line(&tier.starts, node), mass);
+            let (lane, rest) = match tier.starts.get(node) {
+                Some(starts) => step(simd, starts, mass),
+                None => step_by_sums(simd, line(&tier.sums, node), mass),
+            };
             (node, mass) = (node * LANES + lane, rest);
         }
         land(simd, (tree, Whole), (node, line(&tree.leaves, node)), mass)
@@ -146,48 +155,75 @@ fn descend_all_with<S: Isa, C: Cover>(
     places: &mut [C::Place],
     nodes: &mut [i64],
 ) {
-    let len = nodes.len();
-    masses[..len].iter_mut().for_each(|mass| *mass = share(*mass, total));
+    let (len, nodes) = (nodes.len(), bytemuck::cast_slice_mut::<_, u64>(nodes));
+    let (masses, places) = (&mut masses[..len], &mut places[..len]);
+    masses.iter_mut().for_each(|mass| *mass = share(*mass, total));
     nodes.fill(0);
-    places[..len].fill(C::ROOT);
-    let (masses, last_masses) = masses[..len].as_chunks_mut::<LANES>();
-    let (places, last_places) = places[..len].as_chunks_mut::<LANES>();
-    let (nodes, last_nodes) = bytemuck::cast_slice_mut::<_, u64>(nodes).as_chunks_mut::<LANES>();
+    places.fill(C::ROOT);
+    for height in (1..=tree.tiers.len()).rev() {
+        step_all(simd, (tree, cover), height, (nodes, masses, places));
+    }
+    land_all(simd, (tree, cover), (nodes, masses, places));
+}
 
-    for (height, tier) in tree.tiers.iter().enumerate().rev() {
-        let starts = &tier.starts[..];
-        let below = if height == 0 { &tree.leaves[..] } else { &tree.tiers[height - 1].starts };
-        let eights = nodes.iter_mut().zip(&mut *masses).zip(&mut *places);
-        if let [root] = starts {
-            let columns = simd.columns([cover.starts(C::ROOT, root); LANES]);
-            for ((nodes, masses), places) in eights {
+/// The node of each descent, the mass left to it, and its place in the cover.
+type Party<'a, C> = (&'a mut [u64], &'a mut [f64], &'a mut [<C as Cover>::Place]);
+
+#[inline(always)]
+fn step_all<S: Isa, C: Cover>(
+    simd: S,
+    (tree, cover): (&Tree, C),
+    height: usize,
+    (nodes, masses, places): Party<C>,
+) {
+    let (Tier { sums, starts }, below) = (&tree.tiers[height - 1], tree.signposts(height - 1));
+    let (sums, starts) = (&sums[..], &starts[..]);
+    let (nodes, last_nodes) = nodes.as_chunks_mut();
+    let (masses, last_masses) = masses.as_chunks_mut();
+    let (places, last_places) = places.as_chunks_mut();
+    let eights = nodes.iter_mut().zip(masses).zip(places);
+    if let [root] = starts {
+        let columns = simd.columns([cover.starts(C::ROOT, root); LANES]);
+        for ((nodes, masses), places) in eights {
+            step_eight(simd, cover, columns, (nodes, masses, places));
+        }
+    } else {
+        for ((nodes, masses), places) in eights {
+            if starts.is_empty() {
+                let columns = starts_of_sums(simd, cover, sums, (nodes, places)).0;
                 step_eight(simd, cover, columns, (nodes, masses, places));
-            }
-        } else {
-            for ((nodes, masses), places) in eights {
+            } else {
                 let lines =
                     from_fn(|at| cover.starts(places[at], line(starts, nodes[at] as usize)));
                 step_eight(simd, cover, simd.columns(lines), (nodes, masses, places));
-                if below.len() > NEAR {
-                    nodes.iter().for_each(|&node| prefetch_far(below, node as usize));
-                }
+            }
+            if below.len() > NEAR {
+                nodes.iter().for_each(|&node| prefetch_far(below, node as usize));
             }
         }
-        for ((node, mass), place) in
-            last_nodes.iter_mut().zip(&mut *last_masses).zip(&mut *last_places)
-        {
-            let (lane, rest) =
-                step(simd, cover.starts(*place, line(starts, *node as usize)), *mass);
-            (*node, *mass, *place) =
-                (*node * LANES as u64 + lane as u64, rest, cover.child(*place, lane));
-            prefetch_far(below, *node as usize);
-        }
     }
+    for ((node, mass), place) in last_nodes.iter_mut().zip(last_masses).zip(last_places) {
+        let (lane, rest) = match starts.get(*node as usize) {
+            Some(starts) => step(simd, cover.starts(*place, starts), *mass),
+            None => step_by_sums(simd, cover.sums(*place, line(sums, *node as usize)), *mass),
+        };
+        (*node, *mass, *place) =
+            (*node * LANES as u64 + lane as u64, rest, cover.child(*place, lane));
+        prefetch_far(below, *node as usize);
+    }
+}
 
+#[inline(always)]
+fn land_all<S: Isa, C: Cover>(
+    simd: S,
+    (tree, cover): (&Tree, C),
+    (nodes, masses, places): Party<C>,
+) {
     let leaves = &tree.leaves[..];
-    for ((nodes, masses), places) in nodes.iter_mut().zip(&*masses).zip(&*places) {
-        let lines = from_fn(|at| cover.sums(places[at], line(leaves, nodes[at] as usize)));
-        let (starts, totals) = abreast::starts(simd.columns(lines));
+    let (nodes, last_nodes) = nodes.as_chunks_mut();
+    let ((masses, last_masses), (places, last_places)) = (masses.as_chunks(), places.as_chunks());
+    for ((nodes, masses), places) in nodes.iter_mut().zip(masses).zip(places) {
+        let (starts, totals) = starts_of_sums(simd, cover, leaves, (nodes, places));
         let masses = f64x8::load_array_ref(simd, masses);
         let lanes = abreast::find(starts, masses).0;
         (u64x8::load_array_ref(simd, nodes) << LANE_BITS as u32 | lanes).store_array(nodes);
@@ -195,10 +231,22 @@ fn descend_all_with<S: Isa, C: Cover>(
             nodes[past] = settle(tree, cover, nodes[past] as usize) as u64;
         }
     }
-    for ((node, &mass), &place) in last_nodes.iter_mut().zip(&*last_masses).zip(&*last_places) {
+    for ((node, &mass), &place) in last_nodes.iter_mut().zip(last_masses).zip(last_places) {
         let weights = cover.sums(place, line(leaves, *node as usize));
         *node = land(simd, (tree, cover), (*node as usize, weights), mass) as u64;
     }
+}
+
+/// The starts of eight nodes, and their masses.
+#[inline(always)]
+fn starts_of_sums<S: Isa, C: Cover>(
+    simd: S,
+    cover: C,
+    sums: &[Line],
+    (nodes, places): (&[u64; LANES], &[C::Place; LANES]),
+) -> (Columns<S>, f64x8<S>) {
+    let lines = from_fn(|at| cover.sums(places[at], line(sums, nodes[at] as usize)));
+    abreast::starts(simd.columns(lines))
 }
 
 #[inline(always)]
@@ -221,12 +269,14 @@ fn step_eight<S: Isa, C: Cover>(
 mod tests {
     use super::*;
     use crate::input::Vector;
+    use crate::kernel::TILE;
     use crate::random::Rng;
+    use crate::tree::NARROW;
 
     #[test]
     fn a_batch_descends_as_single_draws_do_where_rounding_decides() {
         let mut rng = Rng::new(3, 0);
-        for len in [1, 8, 9, 65, 513, 700].repeat(200) {
+        for len in [1, 8, 9, 65, 513, 700, NARROW * TILE + 1].repeat(200) {
             let weight = |_| rng.uniform() * [0.0, 0.0, 1e-17, 1.0][rng.below(4) as usize];
             let mut weights = Vec::from_iter((0..len).map(weight));
             weights[0] = 0.1;

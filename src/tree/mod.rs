@@ -21,6 +21,7 @@ use extremes::Extremes;
 
 use crate::error::{Result, fail};
 use crate::input::{Sign, Vector, fault};
+use crate::kernel::tile::load;
 use crate::kernel::{Isa, LANES, Line, dispatch, flat, flat_mut, splat};
 use crate::saved::{Reader, Saved, Writer};
 use crate::system::memory;
@@ -31,12 +32,15 @@ const LANE_BITS: usize = LANES.ilog2() as usize;
 /// A tree of fewer items stays in the cache.
 const CACHED: usize = 1 << 16;
 
+/// A tier of more lines keeps no starts: adding them up takes less time than fetching them.
+const NARROW: usize = 256;
+
 /// The nodes at one height above the leaves. Node i has the lines 8i to 8i + 7 below as children.
 #[derive(Default)]
 struct Tier {
     /// The mass of each child.
     sums: Vec<Line>,
-    /// The mass of the children before each. Draws read only these.
+    /// The mass of the children before each, which spares a draw their sums. Of all nodes or none.
     starts: Vec<Line>,
 }
 
@@ -130,6 +134,15 @@ impl Tree {
         if height == 0 { &self.leaves } else { &self.tiers[height - 1].sums }
     }
 
+    /// The lines that a descent reads at a height.
+    #[inline(always)]
+    fn signposts(&self, height: usize) -> &[Line] {
+        match self.tiers.get(height.wrapping_sub(1)) {
+            Some(Tier { starts, .. }) if !starts.is_empty() => starts,
+            _ => self.sums(height),
+        }
+    }
+
     #[inline(always)]
     fn item(&self, index: i64) -> Result<usize> {
         let len = self.len;
@@ -180,7 +193,7 @@ impl Tree {
     }
 }
 
-/// Returns the mass of a node, and recomputes its starts unless it is a line of leaves.
+/// Returns the mass of a node, and recomputes its starts if it has any.
 #[inline(always)]
 fn summarise<S: Isa>(simd: S, sums: &[Line], starts: &mut [Line], node: usize) -> f64 {
     let (before, mass) = simd.starts(sums[node].load(simd));
@@ -190,32 +203,23 @@ fn summarise<S: Isa>(simd: S, sums: &[Line], starts: &mut [Line], node: usize) -
     mass
 }
 
-/// `summarise` with fewer shuffles.
 #[inline(always)]
-fn summarise_eight<S: Isa>(
-    simd: S,
-    sums: &[Line],
-    starts: &mut [Line],
-    nodes: [usize; LANES],
-) -> [f64; LANES] {
+fn masses_of<S: Isa>(simd: S, sums: &[Line], nodes: [usize; LANES]) -> [f64; LANES] {
     let mut lines = [splat(simd, 0.0); LANES];
     for (line, node) in lines.iter_mut().zip(nodes) {
         *line = sums[node].load(simd);
-        if let Some(starts) = starts.get_mut(node) {
-            starts.store(simd.starts(*line).0);
-        }
     }
     simd.row_sums(lines).to_array()
 }
 
 #[inline(always)]
 fn summarise_all<S: Isa>(simd: S, sums: &[Line], starts: &mut [Line], masses: &mut [f64]) {
-    let (eights, last) = masses[..sums.len()].as_chunks_mut();
-    for (masses, first) in eights.iter_mut().zip((0..).step_by(LANES)) {
-        *masses = summarise_eight(simd, sums, starts, std::array::from_fn(|lane| first + lane));
+    let eights = if starts.is_empty() { sums.as_chunks().0 } else { &[] };
+    for (masses, lines) in masses.as_chunks_mut().0.iter_mut().zip(eights) {
+        simd.row_sums(load(simd, lines)).store_array(masses);
     }
-    for (mass, node) in last.iter_mut().zip(eights.len() * LANES..) {
-        *mass = summarise(simd, sums, starts, node);
+    for node in eights.len() * LANES..sums.len() {
+        masses[node] = summarise(simd, sums, starts, node);
     }
 }
 

@@ -1,8 +1,8 @@
 //! Growing and shrinking, to the very shape that a new tree of that length has.
 
-use super::{Tier, Tree};
+use super::{NARROW, Tier, Tree};
 use crate::error::Result;
-use crate::kernel::{LANES, Line, flat_mut};
+use crate::kernel::{Isa, LANES, Line, dispatch, flat_mut};
 use crate::system::memory;
 
 /// How many lines each level of a tree has, from the leaves to the root.
@@ -28,6 +28,22 @@ fn fit(lines: &mut Vec<Line>, width: usize, used: usize) {
     }
 }
 
+impl Tier {
+    /// A narrow tier does without starts if there is no memory for them. Only its speed differs.
+    fn fit_starts(&mut self) {
+        let Self { sums, starts } = self;
+        let (width, known) = (sums.len(), starts.len());
+        if width > NARROW || make_room(starts, width).is_err() {
+            *starts = Vec::new();
+            return;
+        }
+        fit(starts, width, width * LANES);
+        dispatch!(simd => for (starts, sums) in starts.iter_mut().zip(&*sums).skip(known) {
+            starts.store(simd.starts(sums.load(simd)).0);
+        });
+    }
+}
+
 impl Tree {
     /// Shrinking cannot fail.
     pub fn resize(&mut self, len: usize) -> Result<()> {
@@ -38,7 +54,7 @@ impl Tree {
         for (tier, children) in self.tiers.iter_mut().zip(widths(len)) {
             let width = children.div_ceil(LANES);
             fit(&mut tier.sums, width, children);
-            fit(&mut tier.starts, width, width * LANES);
+            tier.fit_starts();
         }
         self.len = len;
         self.extremes =
@@ -60,7 +76,6 @@ impl Tree {
                 memory::push(&mut self.tiers, Tier::default())?;
             }
             make_room(&mut self.tiers[height - 1].sums, width)?;
-            make_room(&mut self.tiers[height - 1].starts, width)?;
         }
         Ok(())
     }

@@ -2,7 +2,7 @@
 
 use fearless_simd::{f64x8, prelude::*, u64x8};
 
-use super::{CACHED, LANE_BITS, Tier, Tree, overflow, summarise, summarise_eight};
+use super::{CACHED, LANE_BITS, Tier, Tree, masses_of, overflow, summarise};
 use crate::error::{Result, fail};
 use crate::input::{Sign, Vector, fault};
 use crate::kernel::{Isa, LANES, Line, TILE, Tile, dispatch, flat, flat_mut, prefetch_far};
@@ -79,7 +79,9 @@ impl Tree {
                 let (lane, summary);
                 (node, lane) = (node / LANES, node % LANES);
                 summary = replace(simd, &mut sums[node], lane, mass);
-                starts[node].store(summary.0);
+                if let Some(starts) = starts.get_mut(node) {
+                    starts.store(summary.0);
+                }
                 mass = summary.1;
             }
             tree.total = mass;
@@ -160,10 +162,10 @@ impl Tree {
         };
         let shift = (height + 1) * LANE_BITS;
         dispatch!(simd => {
-            let (eights, last) = indices.as_chunks::<LANES>();
+            let (eights, last) = if starts.is_empty() { indices.as_chunks() } else { (&[][..], indices) };
             for indices in eights {
                 let nodes = indices.map(|index| index as usize >> shift);
-                for (node, mass) in nodes.into_iter().zip(summarise_eight(simd, sums, starts, nodes)) {
+                for (node, mass) in nodes.into_iter().zip(masses_of(simd, sums, nodes)) {
                     masses[node] = mass;
                 }
             }

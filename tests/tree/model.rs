@@ -67,6 +67,22 @@ fn after_any_history_a_tree_is_as_new() {
     }
 }
 
+/// Above 16,384 items, the nodes over the leaves keep no prefix sums.
+#[test]
+fn a_tree_is_as_new_on_either_side_of_the_length_that_changes_its_nodes() {
+    let ctx = Ctx::new(24);
+    let mut model = ragged(&ctx, 16_380);
+    let mut tree = Tree::new(&model);
+    for len in [16_385, 16_384, 140_000, 16_000, 17_000, 131_072, 100, 16_383].repeat(2) {
+        ok(unsafe { sps_tree_resize(tree.0, len) });
+        model.resize(len, 0.0);
+        for _ in 0..6 {
+            tree.assert_as_new(&model);
+            change(&ctx, &mut tree, &mut model, len);
+        }
+    }
+}
+
 #[test]
 fn extremes_follow_the_removal_of_each_extreme() {
     let mut model = Ctx::new(1).exponentials(700);
