@@ -44,6 +44,9 @@ impl Dtype {
 
 pub trait Element: Copy + 'static {
     type Stored: Pod + Default;
+    /// The integers of its size.
+    type Signed: Pod + Ord;
+    type Unsigned: Pod + Ord;
     const NAME: &str;
     /// Whether sums of these can leave the range of a double, and need all its precision.
     const WIDE: bool = false;
@@ -69,6 +72,8 @@ pub trait Element: Copy + 'static {
 
 impl Element for f64 {
     type Stored = f64;
+    type Signed = i64;
+    type Unsigned = u64;
     const NAME: &str = "f64";
     const WIDE: bool = true;
     const MAX: f64 = f64::MAX;
@@ -97,6 +102,8 @@ impl Element for f64 {
 
 impl Element for f32 {
     type Stored = f32;
+    type Signed = i32;
+    type Unsigned = u32;
     const NAME: &str = "f32";
     // Just short of half an ulp above the largest float.
     const MAX: f64 = (f32::MAX as f64 + pow2(103)).next_down();
@@ -126,6 +133,8 @@ impl Element for f32 {
 
 impl Element for half::f16 {
     type Stored = u16;
+    type Signed = i16;
+    type Unsigned = u16;
     const NAME: &str = "f16";
     const STOCHASTIC: bool = true;
     const MAX: f64 = half::f16::MAX.to_f64_const();
@@ -149,6 +158,8 @@ impl Element for half::f16 {
 
 impl Element for half::bf16 {
     type Stored = u16;
+    type Signed = i16;
+    type Unsigned = u16;
     const NAME: &str = "bf16";
     const STOCHASTIC: bool = true;
     const MAX: f64 = half::bf16::MAX.to_f64_const();

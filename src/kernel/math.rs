@@ -44,9 +44,13 @@ pub fn lifted_exp<S: Isa>(x: f64x8<S>) -> f64x8<S> {
     in_range.select(series * f64x8::from_bits(rounded.to_bits() << 52), splat(x.simd, 0.0))
 }
 
-/// `LIFT` 2^x to 2e-9, for narrow types: zero from -1923 down, and constant above 59.
+/// `LIFT` 2^((x - shift) rate) to 2e-9, for narrow types: zero from -1923 down, and constant above 59.
+/// Several lines go faster than one, as they take each stage together.
 #[inline(always)]
-pub fn lifted_exp2<S: Isa>(x: f64x8<S>) -> f64x8<S> {
+pub fn lifted_exp2<S: Isa, const N: usize>(
+    mut lines: [f64x8<S>; N],
+    (shift, rate): (f64, f64),
+) -> [f64x8<S>; N] {
     /// The least largest relative error between -1/2 and 1/2, with the constant term held at 1.
     const TERMS: [f64; 6] = [
         0.693147202855,
@@ -56,14 +60,20 @@ pub fn lifted_exp2<S: Isa>(x: f64x8<S>) -> f64x8<S> {
         0.00133988744225,
         0.000153533618948,
     ];
-    let x = x.max(-1923.0).min(59.0);
-    let rounded = x + ROUNDER;
-    let rest = x - (rounded - ROUNDER);
-    // By pairs of terms, which halves the chain of latencies.
-    let ([a, b, c, d, e, f], square) = (TERMS, rest * rest);
-    let series =
-        (rest * a + 1.0) + square * ((rest * c + b) + square * ((rest * e + d) + square * f));
-    series * f64x8::from_bits(rounded.to_bits() << 52)
+    let mut powers = lines;
+    for (line, power) in lines.iter_mut().zip(&mut powers) {
+        let x = ((*line - shift) * rate).max(-1923.0).min(59.0);
+        let rounded = x + ROUNDER;
+        (*line, *power) = (x - (rounded - ROUNDER), f64x8::from_bits(rounded.to_bits() << 52));
+    }
+    for (line, &power) in lines.iter_mut().zip(&powers) {
+        // By pairs of terms, which halves the chain of latencies.
+        let ([a, b, c, d, e, f], rest, square) = (TERMS, *line, *line * *line);
+        let series =
+            (rest * a + 1.0) + square * ((rest * c + b) + square * ((rest * e + d) + square * f));
+        *line = series * power;
+    }
+    lines
 }
 
 /// ln x for positive normal x, to 2 ulps.

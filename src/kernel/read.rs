@@ -3,12 +3,17 @@
 
 use std::f64::consts::LOG2_E;
 
+use bytemuck::cast;
 use fearless_simd::{f64x8, prelude::*, u64x8};
 
 use super::element::{Dtype, Element, for_dtype};
 use super::math::{lifted_exp, lifted_exp2};
 use super::tile::lane_sum;
 use super::{Isa, LANES, Line, TILE, for_level, lane_numbers, pow2, prefetch_onward, splat};
+
+/// An input of more bytes comes from main memory, which is faster when read in several places at once.
+const FAR_BYTES: usize = 1 << 24;
+const STREAMS: usize = 4;
 
 /// How a stored number x becomes a weight: `|x| scale`, or for a softmax
 /// `lifted_exp((x - shift) scale rate boost)`.
@@ -67,6 +72,22 @@ impl Peaks {
     pub fn bounds<S: Isa>(self, sums: f64x8<S>) -> f64x8<S> {
         let steps = u64x8::load_array(sums.simd, self.0.map(u64::from));
         f64x8::from_bits(sums.to_bits() - (steps << Self::STEP_BITS))
+    }
+}
+
+impl Sums<'_> {
+    #[inline(always)]
+    fn store<S: Isa>(
+        &mut self,
+        simd: S,
+        line: usize,
+        (columns, highs): ([f64x8<S>; LANES], [f64x8<S>; LANES]),
+    ) {
+        let sums = simd.row_sums(columns);
+        self.lines[line].store(sums);
+        if let Some(peaks) = self.peaks.get_mut(line) {
+            *peaks = Peaks::new(sums, simd.row_maxima(highs));
+        }
     }
 }
 
@@ -141,7 +162,7 @@ impl Reader {
                         sum_blocks(simd, bytes, tiles, Sums { signs: false, ..out }, plain)
                     }
                 }),
-                peak: entry!(|simd, bytes| peak::<S, E>(simd, bytes)),
+                peak: entry!(|simd, bytes| peak::<E>(bytes)),
             }
         }
     }
@@ -149,6 +170,12 @@ impl Reader {
 
 trait Map: Copy {
     fn apply<S: Isa>(self, x: f64x8<S>) -> f64x8<S>;
+
+    /// The shift and the rate, if this is `lifted_exp2`.
+    #[inline(always)]
+    fn as_exp2(self) -> Option<(f64, f64)> {
+        None
+    }
 
     /// The same for the `len` numbers in a short last line, with zeros after them.
     #[inline(always)]
@@ -190,14 +217,40 @@ impl<E: Element, const SOFTMAX: bool> Map for Weight<E, SOFTMAX> {
         match (SOFTMAX, E::WIDE) {
             (false, false) => x.abs(),
             (false, true) => x.abs() * scale,
-            (true, false) => lifted_exp2((x - shift) * rate),
+            (true, false) => lifted_exp2([x], (shift, rate))[0],
             (true, true) => lifted_exp((x * scale - shift) * rate * boost),
         }
     }
 
     #[inline(always)]
+    fn as_exp2(self) -> Option<(f64, f64)> {
+        (SOFTMAX && !E::WIDE).then_some((self.0.shift, self.0.rate))
+    }
+
+    #[inline(always)]
     fn apply_to_few<S: Isa>(self, x: f64x8<S>, len: usize) -> f64x8<S> {
         self.apply(if SOFTMAX { pad_with(x, len, f64::NEG_INFINITY) } else { x })
+    }
+}
+
+/// Gives `visit` the number of each line of a tile, and the line before and after the map.
+#[inline(always)]
+fn each_line<S: Isa, E: Element>(
+    simd: S,
+    tile: &[E::Stored; TILE],
+    map: impl Map,
+    mut visit: impl FnMut(usize, f64x8<S>, f64x8<S>),
+) {
+    let (lines, mut mapped) = (tile.as_chunks().0, [splat(simd, 0.0); LANES]);
+    if let Some(exponent) = map.as_exp2() {
+        for (x, line) in mapped.iter_mut().zip(lines) {
+            *x = E::load(simd, line);
+        }
+        mapped = lifted_exp2(mapped, exponent);
+    }
+    for (row, line) in lines.iter().enumerate() {
+        let x = E::load(simd, line);
+        visit(row, x, if map.as_exp2().is_some() { mapped[row] } else { map.apply(x) });
     }
 }
 
@@ -213,10 +266,13 @@ fn convert<S: Isa, E: Element>(simd: S, bytes: &[u8], out: &mut [Line], map: imp
         (<&[_; TILE]>::try_from(numbers), <&mut [_; LANES]>::try_from(&mut *out))
     {
         // The usual case, with its loop unrolled.
-        for (line, out) in tile.as_chunks().0.iter().zip(out) {
-            out.store(map.apply(E::load(simd, line)));
-        }
-        return;
+        return each_line::<S, E>(
+            simd,
+            tile,
+            map,
+            #[inline(always)]
+            |row, _, x| Line::store(&mut out[row], x),
+        );
     }
     let (lines, few) = numbers.as_chunks();
     let (out, padding) = out.split_at_mut(lines.len());
@@ -271,9 +327,13 @@ fn sum_lines<S: Isa, E: Element>(
     for (&number, out) in numbers.iter().zip(out) {
         if let Some(tile) = all.as_chunks::<TILE>().0.get(number as usize) {
             let mut rows = [splat(simd, 0.0); LANES];
-            for (row, line) in rows.iter_mut().zip(tile.as_chunks().0) {
-                *row = map.apply(E::load(simd, line));
-            }
+            each_line::<S, E>(
+                simd,
+                tile,
+                map,
+                #[inline(always)]
+                |row, _, weight| rows[row] = weight,
+            );
             out.store(simd.row_sums(rows));
         } else {
             for (row, sum) in out.0.iter_mut().enumerate() {
@@ -299,70 +359,95 @@ fn sum_blocks<S: Isa, E: Element, const SOFTMAX: bool>(
     simd: S,
     bytes: &[u8],
     tiles: usize,
-    out: Sums,
+    mut out: Sums,
     map: Weight<E, SOFTMAX>,
 ) -> bool {
     let numbers: &[E::Stored] = bytemuck::cast_slice(bytes);
-    let zero = splat(simd, 0.0);
-    let mut least = zero;
-    let mut blocks = numbers.chunks(tiles * TILE);
-    for (number, line) in out.lines.iter_mut().enumerate() {
-        if number * LANES * tiles * TILE >= numbers.len() {
-            *line = Line::ZERO;
+    let (zero, size) = (splat(simd, 0.0), tiles * TILE);
+    let (mut least, mut done) = (zero, 0);
+    if !SOFTMAX && bytes.len() > FAR_BYTES {
+        let stride = out.lines.len().min(numbers.len() / (LANES * size)) / STREAMS;
+        let mut lines = [([zero; LANES], [zero; LANES]); STREAMS];
+        for first in 0..stride {
+            for lane in 0..LANES {
+                for (stream, (columns, highs)) in lines.iter_mut().enumerate() {
+                    let block =
+                        &numbers[((first + stream * stride) * LANES + lane) * size..][..size];
+                    (columns[lane], highs[lane]) = sum_block::<S, E>(block, map, &mut least, false);
+                }
+            }
+            for (stream, &line) in lines.iter().enumerate() {
+                out.store(simd, first + stream * stride, line);
+            }
+        }
+        done = stride * STREAMS;
+    }
+    let mut blocks = numbers[done * LANES * size..].chunks(size);
+    for number in done..out.lines.len() {
+        if number * LANES * size >= numbers.len() {
+            out.lines[number] = Line::ZERO;
             continue;
         }
         let (mut columns, mut highs) = ([zero; LANES], [zero; LANES]);
-        for ((column, highest), block) in columns.iter_mut().zip(&mut highs).zip(&mut blocks) {
-            let (whole, rest) = block.as_chunks::<TILE>();
-            let (mut sum, mut high) = (zero, zero);
-            for tile in whole {
-                // Doubles need less work for each byte, and the processor looks far enough by itself.
-                if !E::WIDE {
-                    prefetch_onward(tile);
-                }
-                let lines = tile.as_chunks().0;
-                let mut low = E::load(simd, &lines[0]);
-                let (mut tile_sum, mut tile_high) = (map.apply(low), map.apply(low));
-                for line in &lines[1..] {
-                    let x = E::load(simd, line);
-                    let weight = map.apply(x);
-                    (tile_sum, tile_high, low) =
-                        (tile_sum + weight, tile_high.max(weight), low.min(x));
-                }
-                (sum, high, least) = (sum + tile_sum, high.max(tile_high), least.min(low));
-            }
-            for few in rest.chunks(LANES) {
-                let x = match few.try_into() {
-                    Ok(line) => E::load(simd, line),
-                    Err(_) => E::load_few(simd, few),
-                };
-                let weight = map.apply_to_few(x, few.len());
-                (sum, high, least) = (sum + weight, high.max(weight), least.min(x));
-            }
-            (*column, *highest) = (sum, high);
+        for ((column, high), block) in columns.iter_mut().zip(&mut highs).zip(&mut blocks) {
+            // Doubles need less work for each byte, and the processor looks far enough by itself.
+            (*column, *high) = sum_block::<S, E>(block, map, &mut least, !E::WIDE);
         }
-        line.store(simd.row_sums(columns));
-        if let Some(peaks) = out.peaks.get_mut(number) {
-            *peaks = Peaks::new(line.load(simd), simd.row_maxima(highs));
-        }
+        out.store(simd, number, (columns, highs));
     }
     !SOFTMAX && out.signs && least.simd_lt(0.0).any_true()
 }
 
+/// The sum and the largest of the weights in each column. `least` takes in the numbers.
 #[inline(always)]
-fn peak<S: Isa, E: Element>(simd: S, bytes: &[u8]) -> f64 {
-    let (lines, few) = bytemuck::cast_slice::<_, E::Stored>(bytes).as_chunks();
-    let mut high = pad_with(E::load_few(simd, few), few.len(), f64::NEG_INFINITY);
-    let mut numeric = high.simd_eq(high);
-    let (pairs, odd) = lines.as_chunks::<2>();
-    for [first, second] in pairs {
-        let (x, y) = (E::load(simd, first), E::load(simd, second));
-        (high, numeric) = (high.max(x.max(y)), numeric & (x.simd_eq(x) & y.simd_eq(y)));
+fn sum_block<S: Isa, E: Element>(
+    block: &[E::Stored],
+    map: impl Map,
+    least: &mut f64x8<S>,
+    prefetches: bool,
+) -> (f64x8<S>, f64x8<S>) {
+    let (simd, (whole, rest)) = (least.simd, block.as_chunks::<TILE>());
+    let (mut sum, mut high) = (splat(simd, 0.0), splat(simd, 0.0));
+    for tile in whole {
+        if prefetches {
+            prefetch_onward(tile);
+        }
+        let (mut tile_sum, mut tile_high, mut low) = (sum, high, *least);
+        each_line::<S, E>(
+            simd,
+            tile,
+            map,
+            #[inline(always)]
+            |row, x, weight| {
+                (tile_sum, tile_high, low) = match row {
+                    0 => (weight, weight, x),
+                    _ => (tile_sum + weight, tile_high.max(weight), low.min(x)),
+                }
+            },
+        );
+        (sum, high, *least) = (sum + tile_sum, high.max(tile_high), least.min(low));
     }
-    for line in odd {
-        let x = E::load(simd, line);
-        (high, numeric) = (high.max(x), numeric & x.simd_eq(x));
+    for few in rest.chunks(LANES) {
+        let x = match few.try_into() {
+            Ok(line) => E::load(simd, line),
+            Err(_) => E::load_few(simd, few),
+        };
+        let weight = map.apply_to_few(x, few.len());
+        (sum, high, *least) = (sum + weight, high.max(weight), least.min(x));
     }
+    (sum, high)
+}
+
+/// As integers, floats ascend if they are positive and descend if not, with NaN beyond infinity.
+#[inline(always)]
+fn peak<E: Element>(bytes: &[u8]) -> f64 {
+    let all: &[E::Unsigned] = bytemuck::cast_slice(bytes);
+    let Some(&first) = all.first() else { return f64::NEG_INFINITY };
+    let (mut low, mut high, mut signed_high) = (first, first, cast::<_, E::Signed>(first));
+    for &bits in all {
+        (low, high, signed_high) = (low.min(bits), high.max(bits), signed_high.max(cast(bits)));
+    }
+    let [low, high, signed_high] = [cast(low), cast(high), cast(signed_high)].map(E::widen);
     // Adding zero makes -0 and +0 the same answer.
-    if numeric.all_true() { high.reduce_max() + 0.0 } else { f64::NAN }
+    if high.is_nan() || signed_high.is_nan() { f64::NAN } else { low.max(signed_high) + 0.0 }
 }
