@@ -13,6 +13,7 @@ use bytemuck::Pod;
 use fearless_simd::{SimdFloatElement, prelude::*};
 
 use super::ahead::Ahead;
+use crate::kernel::isa::deal;
 use crate::kernel::noise::Words;
 use crate::kernel::{Isa, Line, dispatch};
 
@@ -20,6 +21,9 @@ use crate::kernel::{Isa, Line, dispatch};
 pub trait Real: SimdFloatElement<Bits: Pod> + Pod {
     const HALF: Self;
     const INFINITY: Self;
+
+    /// The first members of as many groups as a vector has lanes, then their second, and so on.
+    fn members<S: Isa>(simd: S, groups: &[Self]) -> [Self::Native<S>; 4];
 
     /// Uniform on [-1/2, 1/2], from random bits. It is finest around zero, where rare events lie.
     fn centred<S: Isa>(bits: Self::Native<S>) -> Self::Native<S>;
@@ -33,6 +37,11 @@ pub trait Real: SimdFloatElement<Bits: Pod> + Pod {
 impl Real for f32 {
     const HALF: Self = 0.5;
     const INFINITY: Self = f32::INFINITY;
+
+    #[inline(always)]
+    fn members<S: Isa>(simd: S, groups: &[f32]) -> [S::f32s; 4] {
+        simd.deal_floats(groups)
+    }
 
     #[inline(always)]
     fn centred<S: Isa>(bits: S::f32s) -> S::f32s {
@@ -53,6 +62,11 @@ impl Real for f32 {
 impl Real for f64 {
     const HALF: Self = 0.5;
     const INFINITY: Self = f64::INFINITY;
+
+    #[inline(always)]
+    fn members<S: Isa>(simd: S, groups: &[f64]) -> [S::f64s; 4] {
+        deal(simd, groups)
+    }
 
     #[inline(always)]
     fn centred<S: Isa>(bits: S::f64s) -> S::f64s {
@@ -113,26 +127,16 @@ fn draw_with<S: Isa, R: Real>(
         numbers.chunks_exact(4 * width).zip(bits).zip(outputs)
     {
         ahead.fetch(size_of_val(numbers), size_of_val(values));
-        let (even, odd) =
-            load::<S, R>(simd, numbers, 0).deinterleave(load::<S, R>(simd, numbers, 1));
-        let (more_even, more_odd) =
-            load::<S, R>(simd, numbers, 2).deinterleave(load::<S, R>(simd, numbers, 3));
-        let ((a, c), (b, d)) = (even.deinterleave(more_even), odd.deinterleave(more_odd));
-        let random =
-            [R::centred(load::<S, R>(simd, bits.0, 0)), R::centred(load::<S, R>(simd, bits.1, 0))];
-        let (place, kept) = tournament::<S, R>(simd, [a, b, c, d], random, &mut finite);
+        let u = R::centred::<S>(SimdBase::from_slice(simd, bits.0));
+        let v = R::centred::<S>(SimdBase::from_slice(simd, bits.1));
+        let (place, kept) =
+            tournament::<S, R>(simd, R::members(simd, numbers), [u, v], &mut finite);
         place.store_slice(places);
         let (low, high) = kept[0].interleave(kept[1]);
         low.store_slice(&mut values[..width]);
         high.store_slice(&mut values[width..]);
     }
     finite.all_true()
-}
-
-#[inline(always)]
-fn load<S: Isa, R: Real>(simd: S, numbers: &[R], vector: usize) -> R::Native<S> {
-    let width = R::Native::<S>::LEN;
-    SimdBase::from_slice(simd, &numbers[vector * width..][..width])
 }
 
 #[inline(always)]

@@ -2,7 +2,7 @@
 
 use std::arch::x86_64::*;
 
-use fearless_simd::{Avx2, f64x2, f64x4, f64x8, mask64x8, prelude::*, u16x32};
+use fearless_simd::{Avx2, f32x4, f32x8, f64x2, f64x4, f64x8, mask64x8, prelude::*, u16x32};
 
 use super::{Columns, Isa, Join, Line};
 
@@ -120,6 +120,28 @@ impl Isa for Avx2 {
             };
         }
         columns
+    }
+
+    /// With no shuffle across the halves of a register, which is slow.
+    #[inline(always)]
+    fn deal_floats(self, numbers: &[f32]) -> [f32x8<Self>; 4] {
+        let (fours, mut rows) = (numbers.as_chunks().0, [f32x8::splat(self, 0.0).into(); 4]);
+        for (at, row) in rows.iter_mut().enumerate() {
+            let low = f32x4::load_array_ref(self, &fours[at]);
+            *row = low.combine(f32x4::load_array_ref(self, &fours[at + 4])).into();
+        }
+        let [a, b, c, d] = rows;
+        // SAFETY: the token proves the instructions.
+        unsafe {
+            let (front, back) = (_mm256_unpacklo_ps(a, b), _mm256_unpackhi_ps(a, b));
+            let (more_front, more_back) = (_mm256_unpacklo_ps(c, d), _mm256_unpackhi_ps(c, d));
+            [
+                _mm256_shuffle_ps::<0x44>(front, more_front).simd_into(self),
+                _mm256_shuffle_ps::<0xee>(front, more_front).simd_into(self),
+                _mm256_shuffle_ps::<0x44>(back, more_back).simd_into(self),
+                _mm256_shuffle_ps::<0xee>(back, more_back).simd_into(self),
+            ]
+        }
     }
 
     #[inline(always)]

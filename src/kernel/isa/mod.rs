@@ -80,6 +80,11 @@ pub trait Isa: Simd {
         columns
     }
 
+    #[inline(always)]
+    fn deal_floats(self, numbers: &[f32]) -> [Self::f32s; 4] {
+        deal(self, numbers)
+    }
+
     /// How many lanes of `ascending` are at most `bound`.
     #[inline(always)]
     fn rank(self, ascending: f64x8<Self>, bound: f64) -> usize {
@@ -139,6 +144,19 @@ pub trait Isa: Simd {
     fn load_f16(self, bits: &[u16; 8]) -> f64x8<Self> {
         self.load_f32(&bits.map(|bits| half::f16::from_bits(bits).to_f32_const()))
     }
+}
+
+/// Deals out numbers to four vectors in turn, until they are full.
+#[inline(always)]
+pub fn deal<S: Simd, V: SimdBase<S>>(simd: S, numbers: &[V::Element]) -> [V; 4] {
+    let mut vectors = [V::from_slice(simd, &numbers[..V::LEN]); 4];
+    for (vector, numbers) in vectors.iter_mut().zip(numbers.chunks_exact(V::LEN)) {
+        *vector = V::from_slice(simd, numbers);
+    }
+    let (even, odd) = vectors[0].deinterleave(vectors[1]);
+    let (more_even, more_odd) = vectors[2].deinterleave(vectors[3]);
+    let ((a, c), (b, d)) = (even.deinterleave(more_even), odd.deinterleave(more_odd));
+    [a, b, c, d]
 }
 
 #[inline(always)]
