@@ -2,7 +2,9 @@
 
 use std::arch::x86_64::*;
 
-use fearless_simd::{Avx2, f32x4, f32x8, f64x2, f64x4, f64x8, mask64x8, prelude::*, u16x32};
+use fearless_simd::{
+    Avx2, f32x4, f32x8, f64x2, f64x4, f64x8, mask16x32, mask64x8, prelude::*, u16x32,
+};
 
 use super::{Columns, Isa, Join, Line};
 
@@ -97,6 +99,17 @@ impl Isa for Avx2 {
         // SAFETY: the token proves the instruction.
         let products = unsafe { [_mm256_mulhi_epu16(a, c), _mm256_mulhi_epu16(b, d)] };
         u16x32::load_array(self, bytemuck::cast(products))
+    }
+
+    /// Without `pext`, which AMD's processors before Zen 3 run in microcode.
+    #[inline(always)]
+    fn bits_of(self, mask: mask16x32<Self>) -> u64 {
+        let [low, high] = bytemuck::cast(<[i16; 32]>::from(mask));
+        // SAFETY: the token proves the instructions.
+        let bits = unsafe {
+            _mm256_movemask_epi8(_mm256_permute4x64_epi64::<0xd8>(_mm256_packs_epi16(low, high)))
+        };
+        u64::from(bits as u32)
     }
 
     #[inline(always)]

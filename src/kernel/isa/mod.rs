@@ -6,7 +6,7 @@ mod avx2;
 #[cfg(target_arch = "x86_64")]
 mod avx512;
 
-use fearless_simd::{f64x8, i32x16, mask64x8, prelude::*, u16x32};
+use fearless_simd::{f64x8, i32x16, mask16x32, mask64x8, prelude::*, u16x32};
 
 use super::Line;
 use super::abreast::Columns;
@@ -115,6 +115,11 @@ pub trait Isa: Simd {
     fn high_products(self, x: u16x32<Self>, y: u16x32<Self>) -> u16x32<Self> {
         let (left, right) = x.widening_mul(y);
         self.high_halves(left.cast_signed(), right.cast_signed())
+    }
+
+    #[inline(always)]
+    fn bits_of(self, mask: mask16x32<Self>) -> u64 {
+        mask.to_bitmask()
     }
 
     /// Writes `first` plus the place of each set bit to the front of `out`, as `collect` would.

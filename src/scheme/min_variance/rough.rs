@@ -108,8 +108,8 @@ pub fn turns<S: Isa>(
         let (start, end) = (starts[half] + starts[half], ends[half] + ends[half]);
         let point = simd.high_products(crossing.select(start, !start), heads[half]);
         let bound = crossing.select(end, !end);
-        crosses |= crossing.to_bitmask() << (32 * half);
-        below |= point.simd_lt(bound).to_bitmask() << (32 * half);
+        crosses |= simd.bits_of(crossing) << (32 * half);
+        below |= simd.bits_of(point.simd_lt(bound)) << (32 * half);
         closest = closest.min((point - bound + DOUBT).min(end + DOUBT));
     }
     closest.simd_le(2 * DOUBT).all_false().then_some(Turns { crosses, flips: below ^ !crosses })
