@@ -35,12 +35,18 @@ fn round_to_units(slots: &mut [Line], units: u64) -> Result<u64> {
     Ok(dispatch!(_simd => {
         let mut sum = 0;
         for slot in flat_mut(slots) {
-            // SAFETY: no weight exceeds the total, so this lies between 0 and about 2^62.
-            let mass = unsafe { (*slot * scale * rate + 0.5).to_int_unchecked::<i64>() } as u64;
+            let mass = whole_part(*slot * scale * rate + 0.5);
             (*slot, sum) = (f64::from_bits(mass), sum + mass);
         }
         sum
     }))
+}
+
+/// Of a number from 1/2 to below 2^63. A cast would not vectorise before AVX-512.
+#[inline(always)]
+fn whole_part(x: f64) -> u64 {
+    let (mantissa, exponent) = (x.to_bits() << 11 | 1 << 63, x.to_bits() >> 52);
+    mantissa >> 1 >> (1023 + 62 - exponent)
 }
 
 /// Makes masses that sum to `sum` fill the buckets exactly. Each gives or takes a like, tiny share

@@ -1,6 +1,7 @@
 //! A bucket sort for keys that are spread smoothly, as random keys and indices are.
 
 use bytemuck::cast_slice_mut;
+use fearless_simd::{i64x8, prelude::*};
 
 use super::{LANES, dispatch, prefetch};
 use crate::error::Result;
@@ -137,11 +138,14 @@ fn scatter(from: &[u64], buckets: &[u16], counts: &mut [usize], to: &mut [u64]) 
     longest
 }
 
-/// Sorts every bucket of up to four words, without a branch.
+/// Sorts nearly every bucket of up to four words, without a branch.
 fn swap_neighbours(words: &mut [u64]) {
-    dispatch!(_simd => for round in 0..4 {
-        for [a, b] in words[round % 2..].as_chunks_mut().0 {
-            (*a, *b) = (u64::min(*a, *b), u64::max(*a, *b));
+    dispatch!(simd => for round in 0..4 {
+        let seconds = i64x8::from_fn(simd, |lane| lane as i64 % 2).simd_eq(1);
+        for line in cast_slice_mut(&mut words[round % 2..]).as_chunks_mut().0 {
+            let own = i64x8::load_array_ref(simd, line);
+            let other = own.slide_within_blocks::<1>(own);
+            (own.simd_gt(other) ^ seconds).select(other, own).store_array(line);
         }
     });
 }
