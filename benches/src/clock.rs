@@ -16,11 +16,15 @@ pub fn runner<'a, T>(mut work: impl FnMut() -> T + 'a) -> Runner<'a> {
     })
 }
 
-/// The limit for any call that reads `bytes`.
+/// The limit for any call that reads `bytes`. Main memory is faster in four streams than in one.
 pub fn bare_read(bytes: &[u8]) -> Runner<'_> {
     runner(move || {
         let (_, words, _) = bytemuck::pod_align_to::<_, u64>(black_box(bytes));
-        words.iter().fold(0, |seen, word| seen | word)
+        let part = if bytes.len() > 1 << 24 { words.len() / 4 } else { 0 };
+        let quarter = |number: usize| &words[number * part..][..part];
+        let (front, back) = (quarter(0).iter().zip(quarter(1)), quarter(2).iter().zip(quarter(3)));
+        let seen = front.zip(back).fold(0, |seen, ((a, b), (c, d))| seen | a | b | c | d);
+        words[4 * part..].iter().fold(seen, |seen, word| seen | word)
     })
 }
 

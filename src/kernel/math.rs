@@ -87,11 +87,9 @@ pub fn ln<S: Isa>(x: f64x8<S>) -> f64x8<S> {
     // ln mantissa = 2 atanh ratio.
     let ratio = (mantissa - 1.0) / (mantissa + 1.0);
     let square = ratio * ratio;
-    // By pairs of terms, which halves the chain of latencies.
-    let (fourth, mut tail) = (square * square, splat(x.simd, 2.0 / 19.0));
-    for odd in [15.0, 11.0, 7.0, 3.0] {
-        tail = tail * fourth + (square * (2.0 / (odd + 2.0)) + 2.0 / odd);
+    let mut series = splat(x.simd, 2.0 / 19.0);
+    for odd in [17.0, 15.0, 13.0, 11.0, 9.0, 7.0, 5.0, 3.0, 1.0] {
+        series = series * square + 2.0 / odd;
     }
-    let series = tail * square + 2.0;
     exponent * LN_2_HIGH + (series * ratio + exponent * LN_2_LOW)
 }

@@ -1,6 +1,6 @@
-//! Random numbers eight at a time, where PCG's wide multiplication, which does not vectorise, would
-//! take longer than the use made of them: xoshiro256 (Blackman and Vigna 2021) in each lane, seeded
-//! anew from the context's generator.
+//! Random numbers eight at a time, where PCG's wide multiplication would take longer than the use
+//! made of them: xoshiro256 (Blackman and Vigna 2021) in each lane, seeded anew from the context's
+//! generator.
 
 use fearless_simd::{f64x8, prelude::*, u64x8};
 

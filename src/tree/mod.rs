@@ -218,8 +218,8 @@ fn summarise_all<S: Isa>(simd: S, sums: &[Line], starts: &mut [Line], masses: &m
     for (masses, lines) in masses.as_chunks_mut().0.iter_mut().zip(eights) {
         simd.row_sums(load(simd, lines)).store_array(masses);
     }
-    for node in eights.len() * LANES..sums.len() {
-        masses[node] = summarise(simd, sums, starts, node);
+    for (node, mass) in masses[..sums.len()].iter_mut().enumerate().skip(eights.len() * LANES) {
+        *mass = summarise(simd, sums, starts, node);
     }
 }
 

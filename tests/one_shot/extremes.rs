@@ -114,6 +114,21 @@ fn probabilities_are_as_precise_as_their_logits() {
 }
 
 #[test]
+fn a_softmax_finds_its_peak_among_logits_of_either_sign() {
+    for (dtype, peak) in
+        DTYPES.into_iter().flat_map(|d| [-4096.0, -0.0, 0.0, 4096.0].map(|p| (d, p)))
+    {
+        for place in [0, 41, 98] {
+            let mut logits = [peak - 2048.0, -16384.0, f64::NEG_INFINITY].repeat(33);
+            logits[place] = peak;
+            let array = Array::new(dtype, &logits);
+            let kept = sparsify(&Ctx::new(7), sps_softmax(array.view(), 1.0), 1, SPS_MIN_VARIANCE);
+            assert_eq!(kept, [(place as i64, 1.0)]);
+        }
+    }
+}
+
+#[test]
 fn a_cold_softmax_is_a_sort() {
     let logits = Vec::from_iter((0..3000).map(|j| (j * 7 % 3000) as f32));
     for (k, temperature) in [(5, 1e-3), (100, 1e-30), (1000, TINY), (3000, 1e-3)] {

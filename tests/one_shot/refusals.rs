@@ -34,7 +34,8 @@ fn too_few_without_a_count_is_an_error_that_draws_nothing() {
 fn a_bad_number_is_named_wherever_it_lies() {
     let (ctx, mut indices) = (Ctx::new(3), [0; 2]);
     let (before, out) = (ctx.state(), indices.as_mut_ptr());
-    let faults = [(f64::NAN, "NaN"), (f64::INFINITY, "infinite"), (-0.5, "negative")];
+    let faults =
+        [(f64::NAN, "NaN"), (-f64::NAN, "NaN"), (f64::INFINITY, "infinite"), (-0.5, "negative")];
     for (dtype, scheme) in DTYPES.into_iter().flat_map(|d| SCHEMES.map(|s| (d, s))) {
         for ((bad, fault), place) in
             faults.into_iter().flat_map(|f| [0, 17, 600, 602].map(|p| (f, p)))

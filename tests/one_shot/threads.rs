@@ -30,6 +30,28 @@ fn one_long_vector_gives_the_same_result() {
     });
 }
 
+/// One thread reads more than 16 MB in several streams, and the shares of more threads are too short.
+#[test]
+fn a_vector_beyond_the_caches_gives_the_same_result_and_the_same_error() {
+    let len = (1 << 21) + 1900;
+    let mut weights = magnitudes(&gradient(len));
+    let floats = Array::new(SPS_F32, &weights.repeat(2));
+    for (view, scheme) in
+        [f64s(&weights), floats.view()].into_iter().flat_map(|v| SCHEMES.map(|s| (v, s)))
+    {
+        same_on_any_threads(|ctx| {
+            (sample(ctx, view, 900, scheme), sparsify(ctx, view, 900, scheme))
+        });
+    }
+    for place in (0..len).step_by(len / 4 - 1) {
+        let weight = std::mem::replace(&mut weights[place], -1e-9);
+        let status =
+            unsafe { sps_sample(Ctx::new(1).0, f64s(&weights), 1, SPS_STRATIFIED, &mut 0, &mut 0) };
+        refused(status, SPS_ERR_VALUE, &format!("weights[{place}] is negative"));
+        weights[place] = weight;
+    }
+}
+
 #[test]
 fn indices_and_errors_in_the_last_share_are_global() {
     let mut weights = vec![0f32; 1_700_000];

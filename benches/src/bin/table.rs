@@ -189,11 +189,12 @@ impl Times {
     }
 }
 
-fn print_line(name: &str, cells: [impl AsRef<str>; 6], notes: &str) {
-    let [ours, lead, target, reads, avx2, avx2_lead] = cells.each_ref().map(AsRef::as_ref);
-    println!(
-        "{name:<23}{ours:>9}{lead:>7} {target:<13}{reads:>7}{avx2:>9}{avx2_lead:>10}  {notes}"
-    );
+fn print_line(name: &str, cells: &[impl AsRef<str>], notes: &str) {
+    print!("{name:<23}");
+    for (cell, width) in cells.iter().zip([9, 7, 15, 7, 9, 10]) {
+        print!("{:>width$}", cell.as_ref());
+    }
+    println!("  {notes}");
 }
 
 fn main() -> Result<()> {
@@ -212,18 +213,21 @@ fn main() -> Result<()> {
         return Ok(());
     }
     let bench = Bench::new(options)?;
-    print_line("row", Times::HEADING, "peers");
+    // The last two columns are for a machine that has more than AVX2.
+    let width = Times::HEADING.len() - if bench.avx2.is_some() { 0 } else { 2 };
+    print_line("row", &Times::HEADING[..width], "peers");
     let mut tables = String::new();
     let mut threads = heading(&["row", "one thread", "two threads", "gain", "target"]);
     for (title, rows) in sections {
-        let columns = [&["row", "work"][..], &Times::HEADING, &["peers, the fastest first"]];
+        let columns =
+            [&["row", "work"][..], &Times::HEADING[..width], &["peers, the fastest first"]];
         tables += &format!("\n### {title}\n\n{}", heading(&columns.concat()));
         for row in rows {
             let times = bench.measure(&row)?;
-            let cells = times.cells(row.target);
-            print_line(&row.name, cells.each_ref(), &times.notes());
+            let cells = &times.cells(row.target)[..width];
+            print_line(&row.name, cells, &times.notes());
             let label = [format!("`{}`", row.name), row.title.clone()];
-            tables += &line(&[&label[..], &cells, &[times.peer_list()]].concat());
+            tables += &line(&[&label[..], cells, &[times.peer_list()]].concat());
             threads += &times.thread_line(&row);
         }
     }

@@ -1,0 +1,152 @@
+//! The pass that sums the weights in blocks.
+
+use fearless_simd::{f64x8, prelude::*, u64x8};
+
+use super::lens::{Map, Weight, each_line};
+use crate::kernel::element::Element;
+use crate::kernel::{Isa, LANES, Line, TILE, prefetch_onward, splat};
+
+/// An input of more bytes comes from main memory, which is faster when read in several places at once.
+const FAR_BYTES: usize = 1 << 24;
+const STREAMS: usize = 4;
+
+/// What one pass finds out about blocks of weights.
+pub struct Sums<'a> {
+    /// The sum of each block.
+    pub lines: &'a mut [Line],
+    /// For each line, or for none.
+    pub peaks: &'a mut [Peaks],
+    /// Whether the caller asks about negative numbers.
+    pub signs: bool,
+}
+
+/// For each of eight blocks, how far its largest weight lies below its sum: at most seven octaves,
+/// in steps of 1/32 of one.
+#[derive(Clone, Copy, Default)]
+pub struct Peaks([u8; LANES]);
+
+impl Peaks {
+    const STEP_BITS: u32 = 47;
+
+    #[inline(always)]
+    fn new<S: Isa>(sums: f64x8<S>, largest: f64x8<S>) -> Self {
+        Self(
+            ((sums.to_bits() - largest.to_bits()) >> Self::STEP_BITS)
+                .to_array()
+                .map(|steps| steps as u8),
+        )
+    }
+
+    /// No weight is above these, and the largest are close.
+    #[inline(always)]
+    pub fn bounds<S: Isa>(self, sums: f64x8<S>) -> f64x8<S> {
+        let steps = u64x8::load_array(sums.simd, self.0.map(u64::from));
+        f64x8::from_bits(sums.to_bits() - (steps << Self::STEP_BITS))
+    }
+}
+
+impl Sums<'_> {
+    #[inline(always)]
+    fn store<S: Isa>(
+        &mut self,
+        simd: S,
+        line: usize,
+        (columns, highs): ([f64x8<S>; LANES], [f64x8<S>; LANES]),
+    ) {
+        let sums = simd.row_sums(columns);
+        self.lines[line].store(sums);
+        if let Some(peaks) = self.peaks.get_mut(line) {
+            *peaks = Peaks::new(sums, simd.row_maxima(highs));
+        }
+    }
+}
+
+impl<'a> From<&'a mut [Line]> for Sums<'a> {
+    fn from(lines: &'a mut [Line]) -> Self {
+        Self { lines, peaks: &mut [], signs: true }
+    }
+}
+
+#[inline(always)]
+pub(super) fn sum_blocks<S: Isa, E: Element, const SOFTMAX: bool>(
+    simd: S,
+    bytes: &[u8],
+    tiles: usize,
+    mut out: Sums,
+    map: Weight<E, SOFTMAX>,
+) -> bool {
+    let numbers: &[E::Stored] = bytemuck::cast_slice(bytes);
+    let (zero, size) = (splat(simd, 0.0), tiles * TILE);
+    let (mut least, mut done) = (zero, 0);
+    if !SOFTMAX && bytes.len() > FAR_BYTES {
+        let stride = out.lines.len().min(numbers.len() / (LANES * size)) / STREAMS;
+        let mut lines = [([zero; LANES], [zero; LANES]); STREAMS];
+        for first in 0..stride {
+            for lane in 0..LANES {
+                for (stream, (columns, highs)) in lines.iter_mut().enumerate() {
+                    let block =
+                        &numbers[((first + stream * stride) * LANES + lane) * size..][..size];
+                    (columns[lane], highs[lane]) = sum_block::<S, E>(block, map, &mut least, false);
+                }
+            }
+            for (stream, &line) in lines.iter().enumerate() {
+                out.store(simd, first + stream * stride, line);
+            }
+        }
+        done = stride * STREAMS;
+    }
+    let mut blocks = numbers[done * LANES * size..].chunks(size);
+    for number in done..out.lines.len() {
+        if number * LANES * size >= numbers.len() {
+            out.lines[number] = Line::ZERO;
+            continue;
+        }
+        let (mut columns, mut highs) = ([zero; LANES], [zero; LANES]);
+        for ((column, high), block) in columns.iter_mut().zip(&mut highs).zip(&mut blocks) {
+            // Doubles need less work for each byte, and the processor looks far enough by itself.
+            (*column, *high) = sum_block::<S, E>(block, map, &mut least, !E::WIDE);
+        }
+        out.store(simd, number, (columns, highs));
+    }
+    !SOFTMAX && out.signs && least.simd_lt(0.0).any_true()
+}
+
+/// The sum and the largest of the weights in each column. `least` takes in the numbers.
+#[inline(always)]
+fn sum_block<S: Isa, E: Element>(
+    block: &[E::Stored],
+    map: impl Map,
+    least: &mut f64x8<S>,
+    prefetches: bool,
+) -> (f64x8<S>, f64x8<S>) {
+    let (simd, (whole, rest)) = (least.simd, block.as_chunks::<TILE>());
+    let (mut sum, mut high) = (splat(simd, 0.0), splat(simd, 0.0));
+    for tile in whole {
+        if prefetches {
+            prefetch_onward(tile);
+        }
+        let (mut tile_sum, mut tile_high, mut low) = (sum, high, *least);
+        each_line::<S, E>(
+            simd,
+            tile,
+            map,
+            #[inline(always)]
+            |row, x, weight| {
+                (tile_sum, tile_high, low) = match row {
+                    0 => (weight, weight, x),
+                    _ => (tile_sum + weight, tile_high.max(weight), low.min(x)),
+                }
+            },
+        );
+        (sum, high, *least) = (sum + tile_sum, high.max(tile_high), least.min(low));
+    }
+    for few in rest.chunks(LANES) {
+        let x = match few.try_into() {
+            Ok(line) => E::load(simd, line),
+            Err(_) => E::load_few(simd, few),
+        };
+        let weight = map.apply_to_few(x, few.len());
+        (sum, high, *least) = (sum + weight, high.max(weight), least.min(x));
+    }
+    (sum, high)
+}
