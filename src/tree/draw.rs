@@ -15,10 +15,13 @@ use crate::verbs;
 
 /// Descents that go down together: enough to wait out main memory, and their lines fit the cache.
 const BATCH: usize = 256;
-/// Reading every leaf is faster from one distinct draw in this many items.
-const DENSE: usize = 12;
 /// A deletion from the overlay costs as much as reading this many leaves.
 const DELETION_COST: usize = 512;
+
+/// From so many distinct draws on, reading every leaf is faster.
+fn dense_from(len: usize) -> usize {
+    (len / 4).min(1500 + len / 12)
+}
 
 #[derive(Default)]
 pub struct Scratch {
@@ -92,7 +95,7 @@ impl Tree {
                     descend_all((self, Whole, self.total), fractions, &mut [(); BATCH], batch);
                 }
             }
-            Scheme::WithoutReplacement if indices.len() < self.len / DENSE => {
+            Scheme::WithoutReplacement if indices.len() < dense_from(self.len) => {
                 return self.distinct(ctx, indices);
             }
             Scheme::WithoutReplacement | Scheme::MinVariance => {

@@ -69,8 +69,10 @@ fn chances_of_heavy(heavy: usize, light: usize, ratio: f64, k: usize) -> Vec<f64
 #[test]
 fn every_place_in_a_long_sample_has_its_exact_law() {
     // Rejection, in one tile and in blocks with the sums refreshed; races with and without pilots.
-    let cases = [(60, 20, 9.0), (4000, 90, 400.0), (100, 100, 3.0), (2000, 200, 20.0)];
-    for (len, k, ratio) in cases.into_iter().chain([(300, 250, 5.0), (5000, 240, 1.5)]) {
+    let cases = [(60, 20, 9.0), (4000, 90, 400.0), (2000, 200, 20.0), (100, 100, 3.0)];
+    for (len, k, ratio) in
+        cases.into_iter().chain([(300, 250, 5.0), (2000, 260, 20.0), (5000, 340, 1.5)])
+    {
         let weights = spaced(&vec![ratio; len / 20], 20, 1.0);
         let (ctx, trials) = (Ctx::new(5), 6000);
         let (mut heavy_at, mut counts) = (vec![0; k], vec![0; len]);

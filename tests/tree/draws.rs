@@ -172,7 +172,7 @@ fn inclusion_without_replacement_is_as_published() {
 #[test]
 fn long_runs_without_replacement_keep_the_odds_of_what_remains() {
     let ctx = Ctx::new(10);
-    for (len, k) in [(40_000, 600), (2_000, 600), (700, 700)] {
+    for (len, k) in [(40_000, 600), (2_000, 480), (2_000, 600), (700, 700)] {
         let weight =
             |index: usize| if index.is_multiple_of(len / 350) { len as f64 / 50.0 } else { 1.0 };
         let tree = Tree::new(&Vec::from_iter((0..len).map(weight)));

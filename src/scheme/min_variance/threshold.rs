@@ -143,18 +143,30 @@ fn newton<S: Isa>(
 ) -> f64 {
     with_isa!(simd, {
         let (mut weight, mut before) = (bound, None);
+        let (mut low, mut plunges) = (floor.max(f64::MIN_POSITIVE), 0);
         loop {
+            // Weights that span hundreds of octaves would take as many steps. Halve the octaves then.
+            let guesses = plunges >= 3 && weight > low * pow2(16);
+            let trial = if guesses {
+                f64::from_bits(low.to_bits().midpoint(weight.to_bits()))
+            } else {
+                weight
+            };
             let (mut certain, mut small) = (0, Total::new(simd));
             for tile in weights {
-                let (above, below) = split(simd, tile, weight);
+                let (above, below) = split(simd, tile, trial);
                 certain += above.count_ones() as usize;
                 small.add(column_sums(below));
             }
-            if certain >= k || before == Some(certain) {
+            let next = (rest + small.get()) / k.saturating_sub(certain) as f64;
+            if guesses && (certain >= k || next > trial) {
+                low = trial;
+            } else if !guesses && (certain >= k || before == Some(certain)) {
                 return weight;
+            } else {
+                plunges = if next < trial / 16.0 { plunges + 1 } else { 0 };
+                (weight, before) = (next.min(trial).max(floor), Some(certain));
             }
-            let next = ((rest + small.get()) / (k - certain) as f64).min(weight);
-            (weight, before) = (next.max(floor), Some(certain));
         }
     })
 }

@@ -18,7 +18,7 @@ use crate::random::Rng;
 
 /// From so many draws on, a race, which costs O(n), is faster than rejection.
 fn race_from(len: usize) -> usize {
-    (len / 8).min(32 + len / 64)
+    (len / 8).min(256 + len / 64)
 }
 
 /// `out` is not empty, and the total is positive.
