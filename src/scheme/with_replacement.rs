@@ -5,7 +5,7 @@ use fearless_simd::prelude::*;
 use super::census::Census;
 use super::search::{Probes, as_masses};
 use crate::kernel::noise::Noise;
-use crate::kernel::{Isa, LANES, with_isa};
+use crate::kernel::{Isa, LANES, TILE, prefetch_far, with_isa};
 use crate::random::Rng;
 
 /// Fewer draws than this do not repay the seeding of `Noise`.
@@ -24,8 +24,19 @@ pub fn sample<S: Isa>(
     }
     // Sorted draws in a random order are independent draws, and read each block only once.
     sample_ascending(simd, census, rng, probes, out);
-    for last in 1..out.len() {
-        out.swap(last, rng.below(last as u64 + 1) as usize);
+    shuffle(rng, out);
+}
+
+/// Fisher and Yates', with each item's partner fetched some swaps ahead.
+fn shuffle(rng: &mut Rng, items: &mut [i64]) {
+    let mut partners = [0; TILE];
+    for first in (1..items.len()).step_by(TILE) {
+        let places = first..items.len().min(first + TILE);
+        for (place, partner) in places.clone().zip(&mut partners) {
+            *partner = rng.below(place as u64 + 1) as usize;
+            prefetch_far(items, *partner);
+        }
+        places.zip(&partners).for_each(|(place, &partner)| items.swap(place, partner));
     }
 }
 
