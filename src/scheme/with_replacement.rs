@@ -10,6 +10,8 @@ use crate::random::Rng;
 
 /// Fewer draws than this do not repay the seeding of `Noise`.
 const FEW: usize = 32;
+/// More draws than this leave the cache.
+const CACHED: usize = 1 << 18;
 
 pub fn sample<S: Isa>(
     simd: S,
@@ -27,10 +29,13 @@ pub fn sample<S: Isa>(
     shuffle(rng, out);
 }
 
-/// Fisher and Yates', with each item's partner fetched some swaps ahead.
+/// Fisher and Yates'. Beyond the cache, each item's partner is fetched some swaps ahead.
 fn shuffle(rng: &mut Rng, items: &mut [i64]) {
+    for place in 1..items.len().min(CACHED) {
+        items.swap(place, rng.below(place as u64 + 1) as usize);
+    }
     let mut partners = [0; TILE];
-    for first in (1..items.len()).step_by(TILE) {
+    for first in (CACHED..items.len()).step_by(TILE) {
         let places = first..items.len().min(first + TILE);
         for (place, partner) in places.clone().zip(&mut partners) {
             *partner = rng.below(place as u64 + 1) as usize;
@@ -66,4 +71,18 @@ pub fn sample_ascending<S: Isa>(
         as_masses(out).iter_mut().for_each(|mass| *mass *= scale);
     });
     census.locate_ascending(simd, probes, out);
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn fetching_ahead_does_not_change_a_shuffle() {
+        let mut items = Vec::from_iter(0..(CACHED + 3 * TILE + 5) as i64);
+        let (mut due, mut rng) = (items.clone(), Rng::new(1, 0));
+        shuffle(&mut rng.clone(), &mut items);
+        (1..due.len()).for_each(|place| due.swap(place, rng.below(place as u64 + 1) as usize));
+        assert!(items == due);
+    }
 }

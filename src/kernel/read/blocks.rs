@@ -81,16 +81,19 @@ pub(super) fn sum_blocks<S: Isa, E: Element, const SOFTMAX: bool>(
     if !SOFTMAX && bytes.len() > FAR_BYTES {
         let stride = out.lines.len().min(numbers.len() / (LANES * size)) / STREAMS;
         let mut lines = [([zero; LANES], [zero; LANES]); STREAMS];
-        for first in 0..stride {
-            for lane in 0..LANES {
-                for (stream, (columns, highs)) in lines.iter_mut().enumerate() {
-                    let block =
-                        &numbers[((first + stream * stride) * LANES + lane) * size..][..size];
-                    (columns[lane], highs[lane]) = sum_block::<S, E>(block, map, &mut least, false);
+        for step in 0..(stride + 1) * LANES {
+            for (stream, line) in lines.iter_mut().enumerate() {
+                // Each lags behind the one before, so that they start their pages at different times.
+                let turn = step.wrapping_sub(stream * LANES / STREAMS);
+                if turn >= stride * LANES {
+                    continue;
                 }
-            }
-            for (stream, &line) in lines.iter().enumerate() {
-                out.store(simd, first + stream * stride, line);
+                let (block, lane) = (stream * stride * LANES + turn, turn % LANES);
+                (line.0[lane], line.1[lane]) =
+                    sum_block::<S, E>(&numbers[block * size..][..size], map, &mut least, false);
+                if lane == LANES - 1 {
+                    out.store(simd, block / LANES, *line);
+                }
             }
         }
         done = stride * STREAMS;
