@@ -118,23 +118,34 @@ fn range(words: &[u64]) -> (u64, u64) {
     })
 }
 
-/// Orders the words by bucket, and returns the length of the longest.
+/// Orders the words by bucket, and returns the length of the longest. They go eight at a time, with
+/// their loads first: the processor may hold up a load until it knows where the stores before it go.
 fn scatter(from: &[u64], buckets: &[u16], counts: &mut [usize], to: &mut [u64]) -> usize {
     counts.fill(0);
-    buckets.iter().for_each(|&bucket| counts[usize::from(bucket)] += 1);
+    let ((eights, last), (lines, few)) = (buckets.as_chunks::<LANES>(), from.as_chunks::<LANES>());
+    for &eight in eights {
+        eight.into_iter().for_each(|bucket| counts[usize::from(bucket)] += 1);
+    }
+    last.iter().for_each(|&bucket| counts[usize::from(bucket)] += 1);
     let longest = dispatch!(_simd => counts.iter().fold(0, |longest, &count| count.max(longest)));
     let mut start = 0;
     for count in counts.iter_mut() {
         (*count, start) = (start, start + *count);
     }
     let is_far = from.len() > CACHED;
-    for (&word, &bucket) in from.iter().zip(buckets) {
-        let place = counts[usize::from(bucket)];
-        (counts[usize::from(bucket)], to[place]) = (place + 1, word);
-        if is_far {
-            prefetch(to, place + LANES);
+    let mut claim = |bucket: u16| {
+        let count = &mut counts[usize::from(bucket)];
+        std::mem::replace(count, *count + 1)
+    };
+    for (&words, &eight) in lines.iter().zip(eights) {
+        for (place, word) in eight.map(&mut claim).into_iter().zip(words) {
+            to[place] = word;
+            if is_far {
+                prefetch(to, place + LANES);
+            }
         }
     }
+    few.iter().zip(last).for_each(|(&word, &bucket)| to[claim(bucket)] = word);
     longest
 }
 
