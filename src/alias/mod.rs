@@ -67,20 +67,24 @@ impl Alias {
     /// `decode` for a batch, in stages that vectorise. `len` is the table's.
     #[inline(always)]
     fn decode_all(&self, len: u32, words: &mut [u64], items: &mut [i64]) {
-        for (word, own) in words.iter_mut().zip(&mut *items) {
+        // Not in `items`, where choosing would compile to a masked store, which is slow on AMD.
+        let (mut owners, mut found) = ([0; BATCH], [0; BATCH]);
+        let (owners, buckets) = (&mut owners[..items.len()], self.buckets());
+        for (word, own) in words.iter_mut().zip(&mut *owners) {
             let low = (*word & 0xffff_ffff) * u64::from(len);
             let high = (*word >> 32) * u64::from(len) + (low >> 32);
-            (*own, *word) = ((high >> 32) as i64, high << 32 | low & 0xffff_ffff);
+            (*own, *word) = (high >> 32, high << 32 | low & 0xffff_ffff);
         }
-        let (buckets, mut found) = (self.buckets(), [0; BATCH]);
         if self.len > CACHED {
-            items.iter().for_each(|&own| prefetch_far(buckets, own as usize));
+            owners.iter().for_each(|&own| prefetch_far(buckets, own as usize));
         }
-        for (bucket, &own) in found.iter_mut().zip(&*items) {
+        for (bucket, &own) in found.iter_mut().zip(&*owners) {
             *bucket = buckets[own as usize];
         }
-        for ((item, &depth), &bucket) in items.iter_mut().zip(&*words).zip(&found) {
-            *item = self.choose(*item as u64, depth, bucket);
+        for (((item, &own), &depth), &bucket) in
+            items.iter_mut().zip(&*owners).zip(&*words).zip(&found)
+        {
+            *item = self.choose(own, depth, bucket);
         }
     }
 
