@@ -64,12 +64,16 @@ impl Alias {
         self.choose(own, product as u64, self.buckets()[own as usize])
     }
 
-    /// `decode` for a batch, in stages that vectorise. `len` is the table's.
+    /// `decode` for a batch, in stages that vectorise. `len` is the table's. The owners of the buckets
+    /// are not kept in `items`, where choosing would be a masked store, which is slow on AMD.
     #[inline(always)]
-    fn decode_all(&self, len: u32, words: &mut [u64], items: &mut [i64]) {
-        // Not in `items`, where choosing would compile to a masked store, which is slow on AMD.
-        let (mut owners, mut found) = ([0; BATCH], [0; BATCH]);
-        let (owners, buckets) = (&mut owners[..items.len()], self.buckets());
+    fn decode_all(
+        &self,
+        len: u32,
+        [words, owners, found]: &mut [[u64; BATCH]; 3],
+        items: &mut [i64],
+    ) {
+        let buckets = self.buckets();
         for (word, own) in words.iter_mut().zip(&mut *owners) {
             let low = (*word & 0xffff_ffff) * u64::from(len);
             let high = (*word >> 32) * u64::from(len) + (low >> 32);
@@ -78,11 +82,11 @@ impl Alias {
         if self.len > CACHED {
             owners.iter().for_each(|&own| prefetch_far(buckets, own as usize));
         }
-        for (bucket, &own) in found.iter_mut().zip(&*owners) {
-            *bucket = buckets[own as usize];
+        for (found, owners) in found.as_chunks_mut::<4>().0.iter_mut().zip(owners.as_chunks().0) {
+            *found = owners.map(|own| buckets[own as usize]);
         }
         for (((item, &own), &depth), &bucket) in
-            items.iter_mut().zip(&*owners).zip(&*words).zip(&found)
+            items.iter_mut().zip(&*owners).zip(&*words).zip(&*found)
         {
             *item = self.choose(own, depth, bucket);
         }
@@ -97,10 +101,10 @@ impl Alias {
         let (Ok(len), true) = (u32::try_from(self.len), indices.len() >= BATCH / 2) else {
             return indices.fill_with(|| self.draw(rng));
         };
-        let (mut source, mut words) = (Words::new(rng), [Line::ZERO; BATCH / LANES]);
+        let (mut source, mut stages) = (Words::new(rng), [[Line::ZERO; BATCH / LANES]; 3]);
         dispatch!(simd => for batch in indices.chunks_mut(BATCH) {
-            source.fill_with(simd, &mut words);
-            self.decode_all(len, bytemuck::cast_slice_mut(&mut words), batch);
+            source.fill_with(simd, &mut stages[0]);
+            self.decode_all(len, bytemuck::cast_mut(&mut stages), batch);
         });
     }
 }
