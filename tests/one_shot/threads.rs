@@ -30,15 +30,13 @@ fn one_long_vector_gives_the_same_result() {
     });
 }
 
-/// One thread reads more than 16 MB in several streams, and the shares of more threads are too short.
+/// One thread reads more than 16 MB of doubles in several streams, and more threads do not.
 #[test]
 fn a_vector_beyond_the_caches_gives_the_same_result_and_the_same_error() {
     let len = (1 << 21) + 1900;
     let mut weights = magnitudes(&gradient(len));
-    let floats = Array::new(SPS_F32, &weights.repeat(2));
-    for (view, scheme) in
-        [f64s(&weights), floats.view()].into_iter().flat_map(|v| SCHEMES.map(|s| (v, s)))
-    {
+    for scheme in SCHEMES {
+        let view = f64s(&weights);
         same_on_any_threads(|ctx| {
             (sample(ctx, view, 900, scheme), sparsify(ctx, view, 900, scheme))
         });

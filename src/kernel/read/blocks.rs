@@ -6,7 +6,8 @@ use super::lens::{Map, Weight, each_line};
 use crate::kernel::element::Element;
 use crate::kernel::{Isa, LANES, Line, TILE, prefetch_onward, splat};
 
-/// An input of more bytes comes from main memory, which is faster when read in several places at once.
+/// More doubles than this wait for main memory, which is faster when read in several places at once.
+/// Narrower types wait for the arithmetic instead.
 const FAR_BYTES: usize = 1 << 24;
 const STREAMS: usize = 4;
 
@@ -78,7 +79,7 @@ pub(super) fn sum_blocks<S: Isa, E: Element, const SOFTMAX: bool>(
     let numbers: &[E::Stored] = bytemuck::cast_slice(bytes);
     let (zero, size) = (splat(simd, 0.0), tiles * TILE);
     let (mut least, mut done) = (zero, 0);
-    if !SOFTMAX && bytes.len() > FAR_BYTES {
+    if E::WIDE && !SOFTMAX && bytes.len() > FAR_BYTES {
         let stride = out.lines.len().min(numbers.len() / (LANES * size)) / STREAMS;
         let mut lines = [([zero; LANES], [zero; LANES]); STREAMS];
         for step in 0..(stride + 1) * LANES {
@@ -90,7 +91,7 @@ pub(super) fn sum_blocks<S: Isa, E: Element, const SOFTMAX: bool>(
                 }
                 let (block, lane) = (stream * stride * LANES + turn, turn % LANES);
                 (line.0[lane], line.1[lane]) =
-                    sum_block::<S, E>(&numbers[block * size..][..size], map, &mut least, false);
+                    sum_block::<S, E>(&numbers[block * size..][..size], map, &mut least);
                 if lane == LANES - 1 {
                     out.store(simd, block / LANES, *line);
                 }
@@ -106,8 +107,7 @@ pub(super) fn sum_blocks<S: Isa, E: Element, const SOFTMAX: bool>(
         }
         let (mut columns, mut highs) = ([zero; LANES], [zero; LANES]);
         for ((column, high), block) in columns.iter_mut().zip(&mut highs).zip(&mut blocks) {
-            // Doubles need less work for each byte, and the processor looks far enough by itself.
-            (*column, *high) = sum_block::<S, E>(block, map, &mut least, !E::WIDE);
+            (*column, *high) = sum_block::<S, E>(block, map, &mut least);
         }
         out.store(simd, number, (columns, highs));
     }
@@ -120,12 +120,12 @@ fn sum_block<S: Isa, E: Element>(
     block: &[E::Stored],
     map: impl Map,
     least: &mut f64x8<S>,
-    prefetches: bool,
 ) -> (f64x8<S>, f64x8<S>) {
     let (simd, (whole, rest)) = (least.simd, block.as_chunks::<TILE>());
     let (mut sum, mut high) = (splat(simd, 0.0), splat(simd, 0.0));
     for tile in whole {
-        if prefetches {
+        // Doubles need less work for each byte, and the processor looks far enough by itself.
+        if !E::WIDE {
             prefetch_onward(tile);
         }
         let (mut tile_sum, mut tile_high, mut low) = (sum, high, *least);
