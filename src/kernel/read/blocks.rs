@@ -4,7 +4,7 @@ use fearless_simd::{f64x8, prelude::*, u64x8};
 
 use super::lens::{Map, Weight, each_line};
 use crate::kernel::element::Element;
-use crate::kernel::{Isa, LANES, Line, TILE, prefetch_onward, splat};
+use crate::kernel::{Isa, LANES, Line, TILE, prefetch, prefetch_onward, splat};
 
 /// More doubles than this wait for main memory, which is faster when read in several places at once.
 /// Narrower types wait for the arithmetic instead.
@@ -90,6 +90,8 @@ pub(super) fn sum_blocks<S: Isa, E: Element, const SOFTMAX: bool>(
                     continue;
                 }
                 let (block, lane) = (stream * stride * LANES + turn, turn % LANES);
+                // A core that is shared with another thread does not look far enough by itself.
+                (0..LANES).for_each(|row| prefetch(numbers, (block + 2) * size + row * LANES));
                 (line.0[lane], line.1[lane]) =
                     sum_block::<S, E>(&numbers[block * size..][..size], map, &mut least);
                 if lane == LANES - 1 {
@@ -124,7 +126,7 @@ fn sum_block<S: Isa, E: Element>(
     let (simd, (whole, rest)) = (least.simd, block.as_chunks::<TILE>());
     let (mut sum, mut high) = (splat(simd, 0.0), splat(simd, 0.0));
     for tile in whole {
-        // Doubles need less work for each byte, and the processor looks far enough by itself.
+        // Doubles need less work for each byte, so the processor looks further ahead by itself.
         if !E::WIDE {
             prefetch_onward(tile);
         }
