@@ -187,7 +187,7 @@ mod tests {
         let (mut words, mut items) = ([0; BATCH].map(|_| rng.word()), [0; BATCH]);
         (words[0], words[1]) = (0, u64::MAX);
         let due = words.map(|word| table.decode(word));
-        table.decode_all(100_003, &mut words, &mut items);
+        table.decode_all(100_003, &mut [words; 3], &mut items);
         assert_eq!(items, due);
     }
 }
