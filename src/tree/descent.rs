@@ -80,9 +80,18 @@ fn step<S: Isa>(simd: S, starts: &Line, mass: f64) -> (usize, f64) {
     (lane, mass - flat(std::slice::from_ref(starts))[lane])
 }
 
-/// `step` in a tier that keeps no starts.
+/// `step` from a node, by its starts if the tier keeps them and else by its sums.
 #[inline(always)]
-fn step_by_sums<S: Isa>(simd: S, sums: &Line, mass: f64) -> (usize, f64) {
+fn step_from<S: Isa, C: Cover>(
+    simd: S,
+    (tier, cover): (&Tier, C),
+    (node, place): (usize, C::Place),
+    mass: f64,
+) -> (usize, f64) {
+    if let Some(starts) = tier.starts.get(node) {
+        return step(simd, cover.starts(place, starts), mass);
+    }
+    let sums = cover.sums(place, line(&tier.sums, node));
     step(simd, &Line(simd.starts(sums.load(simd)).0.to_array()), mass)
 }
 
@@ -125,10 +134,7 @@ pub(super) fn descend(tree: &Tree, fraction: f64) -> i64 {
     dispatch!(in series, simd => {
         let (mut node, mut mass) = (0, share(fraction, tree.total));
         for tier in tree.tiers.iter().rev() {
-            let (lane, rest) = match tier.starts.get(node) {
-                Some(starts) => step(simd, starts, mass),
-                None => step_by_sums(simd, line(&tier.sums, node), mass),
-            };
+            let (lane, rest) = step_from(simd, (tier, Whole), (node, ()), mass);
             (node, mass) = (node * LANES + lane, rest);
         }
         land(simd, (tree, Whole), (node, line(&tree.leaves, node)), mass)
@@ -167,17 +173,17 @@ fn descend_all_with<S: Isa, C: Cover>(
 }
 
 /// The node of each descent, the mass left to it, and its place in the cover.
-type Party<'a, C> = (&'a mut [u64], &'a mut [f64], &'a mut [<C as Cover>::Place]);
+type Descents<'a, C> = (&'a mut [u64], &'a mut [f64], &'a mut [<C as Cover>::Place]);
 
 #[inline(always)]
 fn step_all<S: Isa, C: Cover>(
     simd: S,
     (tree, cover): (&Tree, C),
     height: usize,
-    (nodes, masses, places): Party<C>,
+    (nodes, masses, places): Descents<C>,
 ) {
-    let (Tier { sums, starts }, below) = (&tree.tiers[height - 1], tree.signposts(height - 1));
-    let (sums, starts) = (&sums[..], &starts[..]);
+    let (tier, below) = (&tree.tiers[height - 1], tree.signposts(height - 1));
+    let (sums, starts) = (&tier.sums[..], &tier.starts[..]);
     let (nodes, last_nodes) = nodes.as_chunks_mut();
     let (masses, last_masses) = masses.as_chunks_mut();
     let (places, last_places) = places.as_chunks_mut();
@@ -203,10 +209,7 @@ fn step_all<S: Isa, C: Cover>(
         }
     }
     for ((node, mass), place) in last_nodes.iter_mut().zip(last_masses).zip(last_places) {
-        let (lane, rest) = match starts.get(*node as usize) {
-            Some(starts) => step(simd, cover.starts(*place, starts), *mass),
-            None => step_by_sums(simd, cover.sums(*place, line(sums, *node as usize)), *mass),
-        };
+        let (lane, rest) = step_from(simd, (tier, cover), (*node as usize, *place), *mass);
         (*node, *mass, *place) =
             (*node * LANES as u64 + lane as u64, rest, cover.child(*place, lane));
         prefetch_far(below, *node as usize);
@@ -217,7 +220,7 @@ fn step_all<S: Isa, C: Cover>(
 fn land_all<S: Isa, C: Cover>(
     simd: S,
     (tree, cover): (&Tree, C),
-    (nodes, masses, places): Party<C>,
+    (nodes, masses, places): Descents<C>,
 ) {
     let leaves = &tree.leaves[..];
     let (nodes, last_nodes) = nodes.as_chunks_mut();
