@@ -35,6 +35,7 @@ fn round_to_units(slots: &mut [Line], units: u64) -> Result<u64> {
     Ok(dispatch!(_simd => {
         let mut sum = 0;
         for slot in flat_mut(slots) {
+            // No weight exceeds the total, so this is at most about 2^62.
             let mass = whole_part(*slot * scale * rate + 0.5);
             (*slot, sum) = (f64::from_bits(mass), sum + mass);
         }
