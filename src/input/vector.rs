@@ -180,8 +180,8 @@ impl<'a> Vector<'a> {
     #[inline(always)]
     pub fn prefetch(&self, start: usize, len: usize) {
         let (start, len) = (start << self.size_bits, len << self.size_bits);
-        for offset in (0..=len).step_by(size_of::<Line>()) {
-            prefetch(self.bytes, start + offset);
+        for line in 0..len / size_of::<Line>() + 1 {
+            prefetch(self.bytes, start + line * size_of::<Line>());
         }
     }
 

@@ -79,6 +79,7 @@ pub(super) fn sum_blocks<S: Isa, E: Element, const SOFTMAX: bool>(
     let numbers: &[E::Stored] = bytemuck::cast_slice(bytes);
     let (zero, size) = (splat(simd, 0.0), tiles * TILE);
     let (mut least, mut done) = (zero, 0);
+    let (mut columns, mut highs) = ([zero; LANES], [zero; LANES]);
     if E::WIDE && !SOFTMAX && bytes.len() > FAR_BYTES {
         let stride = out.lines.len().min(numbers.len() / (LANES * size)) / STREAMS;
         let mut lines = [([zero; LANES], [zero; LANES]); STREAMS];
@@ -100,6 +101,16 @@ pub(super) fn sum_blocks<S: Isa, E: Element, const SOFTMAX: bool>(
             }
         }
         done = stride * STREAMS;
+    } else if !SOFTMAX && tiles == 1 {
+        // The usual case, with nothing to count between one tile and the next.
+        let eights = numbers.as_chunks().0.as_chunks::<LANES>().0;
+        for (number, eight) in (0..out.lines.len()).zip(eights) {
+            for ((column, high), tile) in columns.iter_mut().zip(&mut highs).zip(eight) {
+                (*column, *high) = sum_tile::<S, E>(tile, map, &mut least);
+            }
+            out.store(simd, number, (columns, highs));
+            done += 1;
+        }
     }
     let mut blocks = numbers[done * LANES * size..].chunks(size);
     for number in done..out.lines.len() {
@@ -107,8 +118,8 @@ pub(super) fn sum_blocks<S: Isa, E: Element, const SOFTMAX: bool>(
             out.lines[number] = Line::ZERO;
             continue;
         }
-        let (mut columns, mut highs) = ([zero; LANES], [zero; LANES]);
-        for ((column, high), block) in columns.iter_mut().zip(&mut highs).zip(&mut blocks) {
+        for (column, high) in columns.iter_mut().zip(&mut highs) {
+            let block = blocks.next().unwrap_or_default();
             (*column, *high) = sum_block::<S, E>(block, map, &mut least);
         }
         out.store(simd, number, (columns, highs));
@@ -126,24 +137,8 @@ fn sum_block<S: Isa, E: Element>(
     let (simd, (whole, rest)) = (least.simd, block.as_chunks::<TILE>());
     let (mut sum, mut high) = (splat(simd, 0.0), splat(simd, 0.0));
     for tile in whole {
-        // Doubles need less work for each byte, so the processor looks further ahead by itself.
-        if !E::WIDE {
-            prefetch_onward(tile);
-        }
-        let (mut tile_sum, mut tile_high, mut low) = (sum, high, *least);
-        each_line::<S, E>(
-            simd,
-            tile,
-            map,
-            #[inline(always)]
-            |row, x, weight| {
-                (tile_sum, tile_high, low) = match row {
-                    0 => (weight, weight, x),
-                    _ => (tile_sum + weight, tile_high.max(weight), low.min(x)),
-                }
-            },
-        );
-        (sum, high, *least) = (sum + tile_sum, high.max(tile_high), least.min(low));
+        let (tile_sum, tile_high) = sum_tile::<S, E>(tile, map, least);
+        (sum, high) = (sum + tile_sum, high.max(tile_high));
     }
     for few in rest.chunks(LANES) {
         let x = match few.try_into() {
@@ -153,5 +148,33 @@ fn sum_block<S: Isa, E: Element>(
         let weight = map.apply_to_few(x, few.len());
         (sum, high, *least) = (sum + weight, high.max(weight), least.min(x));
     }
+    (sum, high)
+}
+
+/// `sum_block` for one whole tile.
+#[inline(always)]
+fn sum_tile<S: Isa, E: Element>(
+    tile: &[E::Stored; TILE],
+    map: impl Map,
+    least: &mut f64x8<S>,
+) -> (f64x8<S>, f64x8<S>) {
+    // Doubles need less work for each byte, so the processor looks further ahead by itself.
+    if !E::WIDE {
+        prefetch_onward(tile);
+    }
+    let [mut sum, mut high, mut low] = [*least; 3];
+    each_line::<S, E>(
+        least.simd,
+        tile,
+        map,
+        #[inline(always)]
+        |row, x, weight| {
+            (sum, high, low) = match row {
+                0 => (weight, weight, x),
+                _ => (sum + weight, high.max(weight), low.min(x)),
+            }
+        },
+    );
+    *least = least.min(low);
     (sum, high)
 }
