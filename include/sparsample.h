@@ -55,7 +55,7 @@
 
 #define SPS_VERSION_MAJOR 0
 #define SPS_VERSION_MINOR 1
-#define SPS_VERSION_PATCH 1
+#define SPS_VERSION_PATCH 2
 
 /**
  * Draws with replacement from weights that never change, in O(1) a draw (Walker's alias method).
@@ -770,7 +770,7 @@ sps_status sps_alias_draw(struct sps_context *ctx, const struct sps_alias *alias
 /**
  * Fills the k slots of `indices` with independent draws, several times faster than k calls of
  * sps_alias_draw. The law is theirs, but not the indices: a long batch takes its random words from
- * xoshiro256++ generators, which it seeds from the context.
+ * SFC64 generators, which it seeds from the context.
  */
 sps_status sps_alias_sample(struct sps_context *ctx,
                             const struct sps_alias *alias,

@@ -51,7 +51,7 @@ pub unsafe extern "C" fn sps_alias_draw(
 
 /// Fills the k slots of `indices` with independent draws, several times faster than k calls of
 /// sps_alias_draw. The law is theirs, but not the indices: a long batch takes its random words from
-/// xoshiro256++ generators, which it seeds from the context.
+/// SFC64 generators, which it seeds from the context.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn sps_alias_sample(
     ctx: *mut sps_context,

@@ -1,17 +1,19 @@
 //! Masks, sums and searches over 64 weights.
 
+use std::sync::atomic::{Ordering, compiler_fence};
+
 use fearless_simd::{f64x8, mask64x8, prelude::*};
 
-use super::{Isa, LANES, Line, TILE, Tile, flat, set_bits, splat};
+use super::{Isa, LANES, Line, Tile, flat, set_bits, splat};
 
 /// One bit for each number that passes `test`.
 #[inline(always)]
 pub fn bits_where<S: Isa>(simd: S, tile: &[Line], test: impl Fn(f64x8<S>) -> mask64x8<S>) -> u64 {
-    let mut bits = [0; LANES];
-    for (byte, line) in bits.iter_mut().zip(tile) {
-        *byte = test(line.load(simd)).to_bitmask() as u8;
+    let mut masks = [mask64x8::splat(simd, false); LANES];
+    for (mask, line) in masks.iter_mut().zip(tile) {
+        *mask = test(line.load(simd));
     }
-    u64::from_le_bytes(bits)
+    simd.bits_of(masks)
 }
 
 /// Zeroes the weights whose bits are set.
@@ -27,13 +29,12 @@ pub fn clear<S: Isa>(simd: S, tile: &mut [Line], bits: u64) {
 /// The bits of the numbers above `bar`, and the tile with those zeroed.
 #[inline(always)]
 pub fn split<S: Isa>(simd: S, tile: &Tile, bar: f64) -> (u64, [f64x8<S>; LANES]) {
-    let (mut bits, mut rest) = ([0; LANES], load(simd, tile));
-    for (row, x) in rest.iter_mut().enumerate() {
-        let above = x.simd_gt(bar);
-        bits[row] = above.to_bitmask() as u8;
+    let (mut above, mut rest) = ([mask64x8::splat(simd, false); LANES], load(simd, tile));
+    for (above, x) in above.iter_mut().zip(&mut rest) {
+        *above = x.simd_gt(bar);
         *x = above.select(splat(simd, 0.0), *x);
     }
-    (u64::from_le_bytes(bits), rest)
+    (simd.bits_of(above), rest)
 }
 
 #[inline(always)]
@@ -88,7 +89,7 @@ impl<S: Isa> Total<S> {
 }
 
 /// Writes `item(place)` for each set bit to the front of `out`, and returns how many they are.
-/// It may write rubbish to a few more slots, to spare the branch that would be mispredicted.
+/// It may write `item(TILE)` to a few more slots, to spare the branch that would be mispredicted.
 #[inline(always)]
 pub fn collect<T, const AT_ONCE: usize>(
     mut bits: u64,
@@ -98,8 +99,10 @@ pub fn collect<T, const AT_ONCE: usize>(
     let (count, mut done) = (bits.count_ones() as usize, 0);
     while let Some(slots) = out[done..].first_chunk_mut::<AT_ONCE>() {
         for slot in slots {
-            *slot = item(bits.trailing_zeros() as usize % TILE);
+            *slot = item(bits.trailing_zeros() as usize);
             bits &= bits.wrapping_sub(1);
+            // Or the compiler would gather the items into vectors, which takes longer.
+            compiler_fence(Ordering::SeqCst);
         }
         done += AT_ONCE;
         if done >= count {

@@ -45,6 +45,8 @@ pub struct Tools {
     leaders: Vec<leaders::Leader>,
     legs: Vec<min_variance::Leg>,
     /// One for each thread.
+    gear: Vec<min_variance::Gear>,
+    /// At most one.
     probes: Vec<Probes>,
 }
 

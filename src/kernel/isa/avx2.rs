@@ -3,7 +3,7 @@
 use std::arch::x86_64::*;
 
 use fearless_simd::{
-    Avx2, f32x4, f32x8, f64x2, f64x4, f64x8, mask16x32, mask64x8, prelude::*, u16x32,
+    Avx2, f32x4, f32x8, f64x2, f64x4, f64x8, i8x32, i16x16, i32x8, mask64x8, prelude::*,
 };
 
 use super::{Columns, Isa, Join, Line};
@@ -94,22 +94,43 @@ impl Isa for Avx2 {
     }
 
     #[inline(always)]
-    fn high_products(self, x: u16x32<Self>, y: u16x32<Self>) -> u16x32<Self> {
-        let ([a, b], [c, d]) = (bytemuck::cast(x.to_array()), bytemuck::cast(y.to_array()));
-        // SAFETY: the token proves the instruction.
-        let products = unsafe { [_mm256_mulhi_epu16(a, c), _mm256_mulhi_epu16(b, d)] };
-        u16x32::load_array(self, bytemuck::cast(products))
+    fn bits_of(self, masks: [mask64x8<Self>; 8]) -> u64 {
+        // SAFETY: the token proves the instructions.
+        unsafe {
+            let mut rows = [_mm256_setzero_si256(); 8];
+            for (row, mask) in rows.iter_mut().zip(masks) {
+                let (low, high) = self.split_mask64x8(mask);
+                *row = _mm256_packs_epi32(low.into(), high.into());
+            }
+            let mut bits = 0;
+            for (&[a, b, c, d], shift) in rows.as_chunks().0.iter().zip([0, 32]) {
+                let bytes = _mm256_packs_epi16(_mm256_packs_epi32(a, b), _mm256_packs_epi32(c, d));
+                // Each half has every other pair of lanes.
+                let order = _mm_setr_epi8(0, 1, 8, 9, 2, 3, 10, 11, 4, 5, 12, 13, 6, 7, 14, 15);
+                let bytes = _mm256_permute4x64_epi64::<0xd8>(bytes);
+                let bytes = _mm256_shuffle_epi8(bytes, _mm256_broadcastsi128_si256(order));
+                bits |= u64::from(_mm256_movemask_epi8(bytes) as u32) << shift;
+            }
+            bits
+        }
     }
 
-    /// Without `pext`, which AMD's processors before Zen 3 run in microcode.
     #[inline(always)]
-    fn bits_of(self, mask: mask16x32<Self>) -> u64 {
-        let [low, high] = bytemuck::cast(<[i16; 32]>::from(mask));
-        // SAFETY: the token proves the instructions.
-        let bits = unsafe {
-            _mm256_movemask_epi8(_mm256_permute4x64_epi64::<0xd8>(_mm256_packs_epi16(low, high)))
-        };
-        u64::from(bits as u32)
+    fn weave_words(self, x: i32x8<Self>, y: i32x8<Self>) -> i16x16<Self> {
+        // SAFETY: the token proves the instruction.
+        unsafe { _mm256_packs_epi32(x.into(), y.into()).simd_into(self) }
+    }
+
+    #[inline(always)]
+    fn weave_shorts(self, x: i16x16<Self>, y: i16x16<Self>) -> i8x32<Self> {
+        // SAFETY: the token proves the instruction.
+        unsafe { _mm256_packs_epi16(x.into(), y.into()).simd_into(self) }
+    }
+
+    #[inline(always)]
+    fn scale_shorts(self, x: i16x16<Self>, fractions: i16x16<Self>) -> i16x16<Self> {
+        // SAFETY: the token proves the instruction.
+        unsafe { _mm256_mulhrs_epi16(x.into(), fractions.into()).simd_into(self) }
     }
 
     #[inline(always)]

@@ -2,9 +2,7 @@
 
 use std::arch::x86_64::*;
 
-use fearless_simd::{
-    Avx2, Avx512, f64x4, f64x8, i32x16, mask8x64, mask64x8, prelude::*, u8x64, u16x32,
-};
+use fearless_simd::{Avx2, Avx512, f64x4, f64x8, mask8x64, mask64x8, prelude::*, u8x64};
 
 use super::{Columns, Isa, Join, Line, places_one_by_one};
 
@@ -91,17 +89,6 @@ impl Isa for Avx512 {
     fn pack(self, vector: f64x8<Self>, chosen: mask64x8<Self>, out: &mut [f64]) -> usize {
         vector.compress(chosen).store_slice(&mut out[..8]);
         chosen.to_bitmask().count_ones() as usize
-    }
-
-    #[inline(always)]
-    fn high_halves(self, left: i32x16<Self>, right: i32x16<Self>) -> u16x32<Self> {
-        left.bitcast::<u16x32<Self>>().unzip_high(right.bitcast::<u16x32<Self>>())
-    }
-
-    #[inline(always)]
-    fn high_products(self, x: u16x32<Self>, y: u16x32<Self>) -> u16x32<Self> {
-        // SAFETY: the token proves the instruction.
-        unsafe { _mm512_mulhi_epu16(x.into(), y.into()).simd_into(self) }
     }
 
     #[inline(always)]

@@ -6,7 +6,7 @@ mod avx2;
 #[cfg(target_arch = "x86_64")]
 mod avx512;
 
-use fearless_simd::{f64x8, i32x16, mask16x32, mask64x8, prelude::*, u16x32};
+use fearless_simd::{f64x8, i8x32, i16x16, i32x8, mask64x8, prelude::*};
 
 use super::Line;
 use super::abreast::Columns;
@@ -104,22 +104,35 @@ pub trait Isa: Simd {
         count
     }
 
-    /// The high 16 bits of each lane.
+    /// A byte for each mask, and a bit for each lane.
     #[inline(always)]
-    fn high_halves(self, left: i32x16<Self>, right: i32x16<Self>) -> u16x32<Self> {
-        (left >> 16).saturating_narrow(right >> 16).cast_unsigned()
+    fn bits_of(self, masks: [mask64x8<Self>; 8]) -> u64 {
+        let mut bytes = [0; 8];
+        for (byte, mask) in bytes.iter_mut().zip(masks) {
+            *byte = mask.to_bitmask() as u8;
+        }
+        u64::from_le_bytes(bytes)
     }
 
-    /// The high half of each product.
+    /// Narrows with saturation, and takes a half from each vector in turn.
     #[inline(always)]
-    fn high_products(self, x: u16x32<Self>, y: u16x32<Self>) -> u16x32<Self> {
-        let (left, right) = x.widening_mul(y);
-        self.high_halves(left.cast_signed(), right.cast_signed())
+    fn weave_words(self, x: i32x8<Self>, y: i32x8<Self>) -> i16x16<Self> {
+        let ((a, b), (c, d)) = (x.split(), y.split());
+        a.saturating_narrow(c).combine(b.saturating_narrow(d))
     }
 
+    /// As `weave_words`.
     #[inline(always)]
-    fn bits_of(self, mask: mask16x32<Self>) -> u64 {
-        mask.to_bitmask()
+    fn weave_shorts(self, x: i16x16<Self>, y: i16x16<Self>) -> i8x32<Self> {
+        let ((a, b), (c, d)) = (x.split(), y.split());
+        a.saturating_narrow(c).combine(b.saturating_narrow(d))
+    }
+
+    /// Each product over 2^15, rounded to the nearest and halves up. No `fraction` is negative.
+    #[inline(always)]
+    fn scale_shorts(self, x: i16x16<Self>, fractions: i16x16<Self>) -> i16x16<Self> {
+        let (low, high) = x.widening_mul(fractions);
+        ((low + (1 << 14)) >> 15).saturating_narrow((high + (1 << 14)) >> 15)
     }
 
     /// Writes `first` plus the place of each set bit to the front of `out`, as `collect` would.

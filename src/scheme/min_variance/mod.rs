@@ -1,6 +1,7 @@
 //! Least variance: items above a threshold are certain, and the others share the remaining draws in
 //! proportion to their weights.
 
+mod heavy;
 mod pivotal;
 mod rough;
 mod threshold;
@@ -10,6 +11,7 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use pivotal::Chain;
 pub use threshold::{Threshold, threshold};
+pub use walk::Gear;
 use walk::Walk;
 
 use super::Tools;
@@ -66,7 +68,9 @@ pub fn draw<S: Isa>(
     for _ in 0..64 {
         let out = (&mut *indices, &mut *values);
         let is_full = match census.blocks {
-            blocks @ ..=LEG => walk.draw(simd, (0..blocks, WHOLE), rng, tools.probes()?, out),
+            blocks @ ..=LEG => {
+                walk.draw(simd, (0..blocks, WHOLE), rng, &mut slots(&mut tools.gear, 1)?[0], out)
+            }
             _ => draw_in_legs(simd, &walk, rng, tools, out)?,
         };
         if is_full {
@@ -110,9 +114,9 @@ fn draw_in_legs<S: Isa>(
         (number, (leg.fraction(), leg.extra), (indices, values))
     });
     let (family, is_full) = (rng.family(), AtomicBool::new(true));
-    share(slots(&mut tools.probes, threads)?, jobs, |probes, (number, share, out)| {
+    share(slots(&mut tools.gear, threads)?, jobs, |gear, (number, share, out)| {
         let (leg, rng) = ((blocks_of(number), share), &mut family.member(number));
-        is_full.fetch_and(walk.draw(simd, leg, rng, probes, out), Relaxed);
+        is_full.fetch_and(walk.draw(simd, leg, rng, gear, out), Relaxed);
         Ok(())
     })?;
     Ok(is_full.into_inner())

@@ -212,7 +212,9 @@ fn fill<S: Isa>(
                         census.weights.vector.weigh(number * TILE, &mut tile);
                         let (above, below) = split(simd, &tile, bar);
                         small += column_sums(below);
-                        len += collect::<_, 2>(above, &mut pool[len..], |place| flat(&tile)[place]);
+                        len += collect::<_, 2>(above, &mut pool[len..], |place| {
+                            flat(&tile)[place % TILE]
+                        });
                     }
                 }
                 rest.add(small);

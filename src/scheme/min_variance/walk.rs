@@ -3,9 +3,10 @@
 
 use std::ops::Range;
 
-use fearless_simd::prelude::*;
+use fearless_simd::{mask64x8, prelude::*};
 
 use super::Threshold;
+use super::heavy::Heavy;
 use super::pivotal::Chain;
 use super::rough::Gauge;
 use crate::kernel::tile::{load, split};
@@ -16,6 +17,13 @@ use crate::scheme::search::Probes;
 
 /// Runs of heavy blocks that are on their way from memory.
 const AHEAD: usize = 6;
+
+/// What one thread needs for 64 blocks at a time.
+#[derive(Default)]
+pub struct Gear {
+    probes: Probes,
+    tiles: Heavy,
+}
 
 /// Ranges of blocks start at a multiple of `TILE`.
 pub struct Walk<'a> {
@@ -33,19 +41,13 @@ impl Walk<'_> {
         simd: S,
         (blocks, share): (Range<usize>, (f64, bool)),
         rng: &mut Rng,
-        probes: &mut Probes,
+        Gear { probes, tiles }: &mut Gear,
         (indices, values): (&mut [i64], &mut [f64]),
     ) -> bool {
         let (census, threshold) = (self.census, self.threshold.weight);
-        let vector = &census.weights.vector;
         with_isa!(simd, {
-            let gauge = Gauge::new(threshold);
-            // The last item ends a stratum, so there is no point in hurrying through its tile.
-            let last = vector.tiles() - 1;
-            let singles = vector.singles().get(..last).filter(|_| gauge.takes_singles());
-            let singles = singles.unwrap_or_default();
             let mut chain = Chain::new(simd, threshold, share, rng);
-            let (mut sums, mut tile, mut count) = (Tile::default(), Tile::default(), 0);
+            let (mut sums, mut count) = (Tile::default(), 0);
             for first in blocks.step_by(TILE) {
                 match &census.level(0)[first / LANES..] {
                     [line] => sums[0] = *line,
@@ -63,45 +65,14 @@ impl Walk<'_> {
                 if won != 0 {
                     census.settle(simd, probes);
                 }
-
-                let capped = if heavy == 0 { 0 } else { self.may_be_capped(simd, first) };
-                let (start, mut winners) = (count, probes.nodes().iter());
-                let mut ahead = set_bits(heavy & !(heavy << 1));
-                ahead.by_ref().take(AHEAD).for_each(|place| census.prefetch(first + place));
-                for place in set_bits(heavy | won) {
-                    if won >> place & 1 == 1 {
-                        let (Some(slot), Some(winner)) = (indices.get_mut(count), winners.next())
-                        else {
-                            return false;
-                        };
-                        (*slot, count) = (*winner as i64, count + 1);
-                        continue;
-                    }
-                    if let Some(place) = ahead.next() {
-                        census.prefetch(first + place);
-                    }
-                    for number in census.tiles_of(first + place) {
-                        let bits = 'drawn: {
-                            let chances = match singles.get(number) {
-                                Some(numbers) if capped >> place & 1 == 0 => {
-                                    prefetch_onward(numbers);
-                                    gauge.of_singles(simd, numbers, flat(&sums)[place])
-                                }
-                                _ => {
-                                    vector.weigh(number * TILE, &mut tile);
-                                    if number >= last {
-                                        break 'drawn chain.pass(simd, load(simd, &tile));
-                                    }
-                                    gauge.of_weights(simd, &tile)
-                                }
-                            };
-                            chain.hurry(simd, chances, (vector, number), rng)
-                        };
-                        count += simd.places(bits, number * TILE, &mut indices[count..]);
-                        if count > indices.len() {
-                            return false;
-                        }
-                    }
+                let len = match heavy {
+                    0 => 0,
+                    _ => self.pass_heavy(simd, &mut chain, (first, heavy), tiles),
+                };
+                let start = count;
+                match tiles.list(simd, len, probes.nodes(), &mut indices[start..]) {
+                    Some(more) => count += more,
+                    None => return false,
                 }
                 // While their numbers are still in the cache.
                 if let Some(values) = values.get_mut(start..count) {
@@ -112,15 +83,63 @@ impl Walk<'_> {
         })
     }
 
+    /// Moves the chain past the tiles of the `heavy` blocks from `first`. Returns how many they are.
+    #[inline(never)]
+    fn pass_heavy<S: Isa>(
+        &self,
+        simd: S,
+        chain: &mut Chain<S>,
+        (first, heavy): (usize, u64),
+        tiles: &mut Heavy,
+    ) -> usize {
+        let (census, vector) = (self.census, &self.census.weights.vector);
+        with_isa!(simd, {
+            let (gauge, narrow) = (Gauge::new(self.threshold.weight), simd.in_series());
+            // The last item ends a stratum, so there is no point in hurrying through its tile.
+            let last = vector.tiles() - 1;
+            let singles = vector.singles().get(first..last).filter(|_| gauge.takes_singles());
+            let singles = singles.unwrap_or_default();
+            let (sums, capped) = (&census.block_sums()[first..], self.may_be_capped(simd, first));
+            let (mut tile, mut len) = (Tile::default(), 0);
+            let mut ahead = set_bits(heavy & !(heavy << 1));
+            ahead.by_ref().take(AHEAD).for_each(|place| census.prefetch(first + place));
+            for place in set_bits(heavy) {
+                if let Some(place) = ahead.next() {
+                    census.prefetch(first + place);
+                }
+                if let Some(numbers) = singles.get(place).filter(|_| capped >> place & 1 == 0) {
+                    prefetch_onward(numbers);
+                    let (chances, number) =
+                        (gauge.of_singles(narrow, numbers, sums[place]), first + place);
+                    tiles.set(len, number, chain.hurry(simd, chances, (vector, number)));
+                    len += 1;
+                    continue;
+                }
+                for number in census.tiles_of(first + place) {
+                    vector.weigh(number * TILE, &mut tile);
+                    let turns = match number < last {
+                        true => {
+                            chain.hurry(simd, gauge.of_weights(narrow, &tile), (vector, number))
+                        }
+                        false => chain.turns(simd, load(simd, &tile)),
+                    };
+                    tiles.set(len, number, turns);
+                    len += 1;
+                }
+            }
+            tiles.follow(simd, chain, len);
+            len
+        })
+    }
+
     /// The bits of the 64 blocks from `first` that may have a weight above the threshold.
     #[inline(always)]
     fn may_be_capped<S: Isa>(&self, simd: S, first: usize) -> u64 {
-        let mut bits = 0;
-        for line in 0..self.census.level(0).len().min(LANES) {
-            let above = self.census.may_exceed(simd, first / LANES + line, self.threshold.weight);
-            bits |= above.to_bitmask() << (line * LANES);
+        let mut above = [mask64x8::splat(simd, false); LANES];
+        for (line, above) in (first / LANES..self.census.level(0).len()).zip(&mut above) {
+            *above = self.census.may_exceed(simd, line, self.threshold.weight);
         }
-        bits
+        simd.bits_of(above)
     }
 
     #[inline(always)]
