@@ -230,7 +230,9 @@ impl<'a> Vector<'a> {
 /// What is wrong with a plain number, if anything.
 #[inline]
 pub fn fault(x: f64, sign: Sign) -> Option<&'static str> {
-    if x.is_nan() {
+    if (0.0..=f64::MAX).contains(&x) {
+        None
+    } else if x.is_nan() {
         Some("NaN")
     } else if x.is_infinite() {
         Some("infinite")

@@ -112,7 +112,8 @@ macro_rules! with_isa {
 pub(crate) use with_isa;
 
 /// `dispatch!(simd => expression)` compiles the expression for each level and runs the chosen one.
-/// With `in series`, it is one chain of latencies, which AVX-512's wide shuffles would lengthen.
+/// With `in series`, it is one chain of latencies, which AVX-512's wide shuffles would lengthen,
+/// and so would variables captured by reference.
 macro_rules! dispatch {
     ($simd:ident => $body:expr) => {
         $crate::kernel::for_level!($simd => $crate::kernel::with_isa!($simd, $body))
@@ -120,7 +121,7 @@ macro_rules! dispatch {
     (in series, $simd:ident => $body:expr) => {
         $crate::kernel::for_level!(wide => {
             let $simd = $crate::kernel::Isa::in_series(wide);
-            $crate::kernel::with_isa!($simd, $body)
+            fearless_simd::Simd::vectorize($simd, #[inline(always)] move || $body)
         })
     };
 }

@@ -2,7 +2,7 @@
 
 use std::array::from_fn;
 
-use fearless_simd::{f64x8, prelude::*, u64x8};
+use fearless_simd::{f64x2, f64x8, prelude::*, u64x8};
 
 use super::{LANE_BITS, Tier, Tree, is_positive};
 use crate::kernel::abreast::{self, Columns};
@@ -128,12 +128,19 @@ pub(super) fn settle<C: Cover>(tree: &Tree, cover: C, mut limit: usize) -> usize
     node
 }
 
-/// The item at a fraction of the total, which is positive.
+/// The item at a fraction of the total. The total is positive, and the fraction less than 1.
 #[inline(always)]
 pub(super) fn descend(tree: &Tree, fraction: f64) -> i64 {
     dispatch!(in series, simd => {
         let (mut node, mut mass) = (0, share(fraction, tree.total));
-        for tier in tree.tiers.iter().rev() {
+        let (tiers, fork) = tree.tiers.split_at(tree.below_fork());
+        if let [root] = fork {
+            // In a vector, or the choice would be a branch.
+            let first = f64x2::splat(simd, root.sums[0].0[0]);
+            node = usize::from(first[0] <= mass);
+            mass -= first.simd_le(mass).select(first, f64x2::splat(simd, 0.0))[0];
+        }
+        for tier in tiers.iter().rev() {
             let (lane, rest) = step_from(simd, (tier, Whole), (node, ()), mass);
             (node, mass) = (node * LANES + lane, rest);
         }
@@ -188,8 +195,9 @@ fn step_all<S: Isa, C: Cover>(
     let (masses, last_masses) = masses.as_chunks_mut();
     let (places, last_places) = places.as_chunks_mut();
     let eights = nodes.iter_mut().zip(masses).zip(places);
-    if let [root] = starts {
-        let columns = simd.columns([cover.starts(C::ROOT, root); LANES]);
+    if let [root] = sums {
+        let root = Line(simd.starts(cover.sums(C::ROOT, root).load(simd)).0.to_array());
+        let columns = simd.columns([&root; LANES]);
         for ((nodes, masses), places) in eights {
             step_eight(simd, cover, columns, (nodes, masses, places));
         }
@@ -279,7 +287,7 @@ mod tests {
     #[test]
     fn a_batch_descends_as_single_draws_do_where_rounding_decides() {
         let mut rng = Rng::new(3, 0);
-        for len in [1, 8, 9, 65, 513, 700, NARROW * TILE + 1].repeat(200) {
+        for len in [1, 8, 9, 17, 65, 513, 700, 1025, NARROW * TILE + 1].repeat(200) {
             let weight = |_| rng.uniform() * [0.0, 0.0, 1e-17, 1.0][rng.below(4) as usize];
             let mut weights = Vec::from_iter((0..len).map(weight));
             weights[0] = 0.1;
@@ -287,11 +295,14 @@ mod tests {
             // The ends of some items, and the end of all.
             let fractions: [f64; 35] = from_fn(|at| {
                 let end = if at % 4 == 0 { len } else { rng.below(len as u64) as usize };
-                (weights[..end].iter().sum::<f64>() / tree.total).min(1.0)
+                let most = if at % 8 == 0 { 1.0 } else { 1f64.next_down() };
+                (weights[..end].iter().sum::<f64>() / tree.total).min(most)
             });
             let mut items = [0; 35];
             descend_all((&tree, Whole, tree.total), &mut { fractions }, &mut [(); 35], &mut items);
-            assert_eq!(items, fractions.map(|fraction| descend(&tree, fraction)));
+            for (item, fraction) in items.into_iter().zip(fractions).filter(|pair| pair.1 < 1.0) {
+                assert_eq!(item, descend(&tree, fraction));
+            }
             assert!(items.iter().all(|&item| weights[item as usize] > 0.0));
         }
     }

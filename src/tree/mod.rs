@@ -134,6 +134,14 @@ impl Tree {
         if height == 0 { &self.leaves } else { &self.tiers[height - 1].sums }
     }
 
+    /// How many tiers there are, less the root if it is a fork: if it has only two children. A lone
+    /// draw or change takes that step in far less time than one of eight ways, and without starts.
+    #[inline(always)]
+    fn below_fork(&self) -> usize {
+        let below = self.tiers.len().saturating_sub(1);
+        if (self.leaves.len() - 1) >> (below * LANE_BITS) == 1 { below } else { self.tiers.len() }
+    }
+
     /// The lines that a descent reads at a height.
     #[inline(always)]
     fn signposts(&self, height: usize) -> &[Line] {

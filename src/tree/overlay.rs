@@ -61,10 +61,8 @@ pub(super) fn delete(tree: &Tree, patches: &mut Vec<Patch>, index: usize) -> Res
     Ok(dispatch!(simd => {
         let mut mass = 0.0;
         for (height, &patch) in path[..=top].iter().enumerate() {
-            let patch = &mut patches[patch];
-            let summary = replace(simd, &mut patch.sums, lane(height), mass);
-            patch.starts.store(summary.0);
-            mass = summary.1;
+            let Patch { sums, starts, .. } = &mut patches[patch];
+            mass = replace(simd, (sums, Some(starts)), lane(height), mass);
         }
         mass
     }))

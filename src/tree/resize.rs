@@ -30,10 +30,10 @@ fn fit(lines: &mut Vec<Line>, width: usize, used: usize) {
 
 impl Tier {
     /// A narrow tier does without starts if there is no memory for them. Only its speed differs.
-    fn fit_starts(&mut self) {
+    fn fit_starts(&mut self, is_fork: bool) {
         let Self { sums, starts } = self;
         let (width, known) = (sums.len(), starts.len());
-        if width > NARROW || make_room(starts, width).is_err() {
+        if is_fork || width > NARROW || make_room(starts, width).is_err() {
             *starts = Vec::new();
             return;
         }
@@ -54,7 +54,7 @@ impl Tree {
         for (tier, children) in self.tiers.iter_mut().zip(widths(len)) {
             let width = children.div_ceil(LANES);
             fit(&mut tier.sums, width, children);
-            tier.fit_starts();
+            tier.fit_starts(children == 2);
         }
         self.len = len;
         self.extremes =
@@ -67,13 +67,14 @@ impl Tree {
     }
 
     fn reserve(&mut self, len: usize) -> Result<()> {
+        memory::reserve(&mut self.tiers, widths(len).count() - 1)?;
         for (height, width) in widths(len).enumerate() {
             if height == 0 {
                 make_room(&mut self.leaves, width)?;
                 continue;
             }
             if self.tiers.len() < height {
-                memory::push(&mut self.tiers, Tier::default())?;
+                self.tiers.push(Tier::default());
             }
             make_room(&mut self.tiers[height - 1].sums, width)?;
         }

@@ -17,21 +17,36 @@ static ONLY_LANE: [[u64; LANES]; LANES] = {
     masks
 };
 
-/// Gives one child of a node a new mass, and returns the node's starts and mass.
+/// The mass of a node if one child had a new one: the last sum of a scan, bit for bit, but only three
+/// of its additions wait for `mass`.
 #[inline(always)]
-pub(super) fn replace<S: Isa>(simd: S, sums: &mut Line, lane: usize, mass: f64) -> (f64x8<S>, f64) {
-    // The last sum of a scan, bit for bit, but only three of its additions wait for `mass`.
-    let old = flat(std::slice::from_ref(sums));
-    let [a, b] = old.as_chunks().0[(lane / 2) ^ 1];
-    let [c, d, e, f] = old.as_chunks().0[(lane / 4) ^ 1];
-    let total = ((mass + old[lane ^ 1]) + (a + b)) + ((c + d) + (e + f));
+fn mass_with(sums: &Line, lane: usize, mass: f64) -> f64 {
+    let sums = flat(std::slice::from_ref(sums));
+    let [a, b] = sums.as_chunks().0[(lane / 2) ^ 1];
+    let [c, d, e, f] = sums.as_chunks().0[(lane / 4) ^ 1];
+    ((mass + sums[lane ^ 1]) + (a + b)) + ((c + d) + (e + f))
+}
+
+/// Gives one child of a node a new mass, and returns the node's.
+#[inline(always)]
+pub(super) fn replace<S: Isa>(
+    simd: S,
+    (sums, starts): (&mut Line, Option<&mut Line>),
+    lane: usize,
+    mass: f64,
+) -> f64 {
+    let total = mass_with(sums, lane, mass);
+    let Some(starts) = starts else {
+        sums.0[lane] = mass;
+        return total;
+    };
     // In registers, as a line loaded just after one of its numbers was stored has to wait. And by
     // bits, as a `select` would compile to a masked store, which is slow on AMD.
     let chosen = u64x8::load_array_ref(simd, &ONLY_LANE[lane]);
-    let kept = sums.load(simd).to_bits() & !chosen;
-    let changed = f64x8::from_bits(kept | (chosen & mass.to_bits()));
+    let changed = f64x8::from_bits(sums.load(simd).to_bits() & !chosen | chosen & mass.to_bits());
     sums.store(changed);
-    (simd.starts(changed).0, total)
+    starts.store(simd.starts(changed).0);
+    total
 }
 
 impl Tree {
@@ -74,15 +89,17 @@ impl Tree {
         let tree = &mut *self;
         dispatch!(in series, simd => {
             let mut node = index / LANES;
-            let (_, mut mass) = replace(simd, &mut tree.leaves[node], index % LANES, weight);
-            for Tier { sums, starts } in &mut tree.tiers {
-                let (lane, summary);
+            let mut mass = replace(simd, (&mut tree.leaves[node], None), index % LANES, weight);
+            let below = tree.below_fork();
+            let (tiers, fork) = tree.tiers.split_at_mut(below);
+            for Tier { sums, starts } in tiers {
+                let lane;
                 (node, lane) = (node / LANES, node % LANES);
-                summary = replace(simd, &mut sums[node], lane, mass);
-                if let Some(starts) = starts.get_mut(node) {
-                    starts.store(summary.0);
-                }
-                mass = summary.1;
+                mass = replace(simd, (&mut sums[node], starts.get_mut(node)), lane, mass);
+            }
+            if let [root] = fork {
+                let Line(sums) = &mut root.sums[0];
+                (sums[node % 2], mass) = (mass, mass + sums[1 - node % 2]);
             }
             tree.total = mass;
         });
