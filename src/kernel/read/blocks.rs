@@ -106,6 +106,7 @@ pub(super) fn sum_blocks<S: Isa, E: Element, const SOFTMAX: bool>(
         let eights = numbers.as_chunks().0.as_chunks::<LANES>().0;
         for (number, eight) in (0..out.lines.len()).zip(eights) {
             for ((column, high), tile) in columns.iter_mut().zip(&mut highs).zip(eight) {
+                prefetch_onward(tile);
                 (*column, *high) = sum_tile::<S, E>(tile, map, &mut least);
             }
             out.store(simd, number, (columns, highs));
@@ -137,6 +138,10 @@ fn sum_block<S: Isa, E: Element>(
     let (simd, (whole, rest)) = (least.simd, block.as_chunks::<TILE>());
     let (mut sum, mut high) = (splat(simd, 0.0), splat(simd, 0.0));
     for tile in whole {
+        // Doubles need less work for each byte, and their streams fetch for themselves.
+        if !E::WIDE {
+            prefetch_onward(tile);
+        }
         let (tile_sum, tile_high) = sum_tile::<S, E>(tile, map, least);
         (sum, high) = (sum + tile_sum, high.max(tile_high));
     }
@@ -158,10 +163,6 @@ fn sum_tile<S: Isa, E: Element>(
     map: impl Map,
     least: &mut f64x8<S>,
 ) -> (f64x8<S>, f64x8<S>) {
-    // Doubles need less work for each byte, so the processor looks further ahead by itself.
-    if !E::WIDE {
-        prefetch_onward(tile);
-    }
     let [mut sum, mut high, mut low] = [*least; 3];
     each_line::<S, E>(
         least.simd,
