@@ -31,8 +31,7 @@ pub fn widen(numbers: &Vector, out: &mut [f32]) {
 fn widen_f16<S: Isa>(simd: S, halves: &[u16], out: &mut [f32]) {
     let ((lines, few), (out_lines, out_few)) = (halves.as_chunks(), out.as_chunks_mut());
     for (out, line) in out_lines.iter_mut().zip(lines) {
-        let (low, high) = simd.load_f16(line).split();
-        low.narrow(high).store_array(out);
+        simd.load_f16(line).store_array(out);
     }
     for (out, &bits) in out_few.iter_mut().zip(few) {
         *out = f16::from_bits(bits).to_f32_const();

@@ -1,7 +1,7 @@
 //! The element types, and how eight of each become eight doubles and back.
 
 use bytemuck::Pod;
-use fearless_simd::{f64x8, prelude::*, u16x8, u64x8};
+use fearless_simd::{f32x8, f64x8, prelude::*, u16x8, u64x8};
 
 use super::isa::padded;
 use super::{Isa, LANES, pow2, splat};
@@ -59,7 +59,13 @@ pub trait Element: Copy + 'static {
 
     fn widen(stored: Self::Stored) -> f64;
 
-    fn load<S: Isa>(simd: S, stored: &[Self::Stored; LANES]) -> f64x8<S>;
+    /// Exact, unless the type is wide.
+    fn load_floats<S: Isa>(simd: S, stored: &[Self::Stored; LANES]) -> f32x8<S>;
+
+    #[inline(always)]
+    fn load<S: Isa>(simd: S, stored: &[Self::Stored; LANES]) -> f64x8<S> {
+        simd.load_f32(&Self::load_floats(simd, stored).to_array())
+    }
 
     /// Fewer than eight, padded with zeros.
     #[inline(always)]
@@ -82,6 +88,11 @@ impl Element for f64 {
     #[inline(always)]
     fn widen(stored: f64) -> f64 {
         stored
+    }
+
+    #[inline(always)]
+    fn load_floats<S: Isa>(simd: S, stored: &[f64; LANES]) -> f32x8<S> {
+        f32x8::load_array(simd, stored.map(|x| x as f32))
     }
 
     #[inline(always)]
@@ -115,8 +126,8 @@ impl Element for f32 {
     }
 
     #[inline(always)]
-    fn load<S: Isa>(simd: S, stored: &[f32; LANES]) -> f64x8<S> {
-        simd.load_f32(stored)
+    fn load_floats<S: Isa>(simd: S, stored: &[f32; LANES]) -> f32x8<S> {
+        f32x8::load_array_ref(simd, stored)
     }
 
     #[inline(always)]
@@ -146,7 +157,7 @@ impl Element for half::f16 {
     }
 
     #[inline(always)]
-    fn load<S: Isa>(simd: S, stored: &[u16; LANES]) -> f64x8<S> {
+    fn load_floats<S: Isa>(simd: S, stored: &[u16; LANES]) -> f32x8<S> {
         simd.load_f16(stored)
     }
 
@@ -171,9 +182,9 @@ impl Element for half::bf16 {
     }
 
     #[inline(always)]
-    fn load<S: Isa>(simd: S, stored: &[u16; LANES]) -> f64x8<S> {
+    fn load_floats<S: Isa>(simd: S, stored: &[u16; LANES]) -> f32x8<S> {
         let (low, high) = u16x8::load_array_ref(simd, stored).widen();
-        simd.load_f32(&bytemuck::cast((low.combine(high) << 16).to_array()))
+        (low.combine(high) << 16).bitcast()
     }
 
     #[inline(always)]

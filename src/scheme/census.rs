@@ -8,6 +8,8 @@ use fearless_simd::{mask64x8, prelude::*};
 use super::{Plan, Scheme};
 use crate::error::Result;
 use crate::input::{Sign, Vector};
+use crate::kernel::element::Dtype;
+use crate::kernel::read::ceiling::TEMPERATURES;
 use crate::kernel::read::{Peaks, Sums};
 use crate::kernel::tile::{bits_where, lane_sum, load};
 use crate::kernel::{Isa, LANES, Line, TILE, Tile, flat, flat_mut, pow2, set_bits, with_isa};
@@ -69,6 +71,8 @@ pub struct Census<'a> {
     pub blocks: usize,
     pub plan: Plan,
     sign: Sign,
+    /// Whether the sums may be too high. `take` keeps it set only where that saves time.
+    pub rough: bool,
 }
 
 impl<'a> Census<'a> {
@@ -79,15 +83,25 @@ impl<'a> Census<'a> {
         // Longer blocks of halves keep the sums below a twentieth of the input's size.
         let tiles = if vector.dtype().size() == 2 { 2 } else { 1 };
         let blocks = vector.tiles().div_ceil(tiles);
-        Self { weights: Weights { vector, total: 0.0 }, pyramid, tiles, blocks, plan, sign }
+        Self {
+            weights: Weights { vector, total: 0.0 },
+            pyramid,
+            tiles,
+            blocks,
+            plan,
+            sign,
+            rough: false,
+        }
     }
 
     #[inline(always)]
     pub fn take<S: Isa>(&mut self, simd: S) -> Result<()> {
         let vector = &mut self.weights.vector;
+        self.rough &= vector.dtype() != Dtype::F64
+            && vector.temperature.is_some_and(|temperature| TEMPERATURES.contains(&temperature));
         if vector.is_softmax() {
             match peak(vector, self.plan.threads)? {
-                f64::NEG_INFINITY => {}
+                f64::NEG_INFINITY => self.rough = false,
                 peak if peak.is_finite() => vector.lens.shift = peak,
                 _ => vector.check(self.sign)?,
             }
@@ -141,7 +155,8 @@ impl<'a> Census<'a> {
                 slots(&mut pyramid.lines, end)?.split_at_mut(pyramid.starts[1]);
             let peaks = if self.plan.scheme == Scheme::MinVariance { level.len() } else { 0 };
             let signs = self.sign == Sign::NonNegative;
-            let sums = Sums { peaks: slots(&mut pyramid.peaks, peaks)?, lines: level, signs };
+            let peaks = slots(&mut pyramid.peaks, peaks)?;
+            let sums = Sums { peaks, lines: level, signs, rough: self.rough };
             let negative = sum_blocks_on_threads(vector, tiles, self.plan.threads, sums)?;
             for ends in pyramid.starts[1..=pyramid.depth].windows(2) {
                 let below = &*level;
@@ -261,7 +276,7 @@ pub fn sum_blocks_on_threads(
     let jobs = out.lines.chunks_mut(SHARE / (LANES * tiles * TILE)).map(|lines| Sums {
         peaks: out.peaks.split_off_mut(..lines.len()).unwrap_or_default(),
         lines,
-        signs: out.signs,
+        ..out
     });
     spread(threads, jobs.enumerate(), |(number, out)| {
         if vector.sum_blocks(number * SHARE, tiles, out) {

@@ -72,6 +72,16 @@ impl Scheme {
         matches!(self, Self::Stratified | Self::MinVariance)
     }
 
+    /// Whether `sample` can make k draws from sums that are too high.
+    #[inline(always)]
+    pub fn takes_rough_sums(self, census: &Census, k: usize) -> bool {
+        match self {
+            Self::Uniform | Self::WithoutReplacement => true,
+            Self::WithReplacement => with_replacement::are_few(census, k),
+            Self::Stratified | Self::MinVariance => false,
+        }
+    }
+
     /// Fills `out`, which has `slots` of them, as far as it can, and returns how far that is.
     #[inline(always)]
     pub fn sample<S: Isa>(

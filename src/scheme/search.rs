@@ -163,7 +163,7 @@ impl Census<'_> {
     }
 
     /// Replaces each mass, held as the bits of a double, with its index. The total is positive.
-    pub fn locate<S: Isa>(&self, simd: S, probes: &mut Probes, slots: &mut [i64]) {
+    fn locate<S: Isa>(&self, simd: S, probes: &mut Probes, slots: &mut [i64]) {
         with_isa!(simd, {
             for slots in slots.chunks_mut(BATCH) {
                 probes.start(slots.len()).0.copy_from_slice(as_masses(slots));

@@ -3,7 +3,7 @@
 use fearless_simd::prelude::*;
 
 use super::census::Census;
-use super::search::{Probes, as_masses};
+use super::search::{BATCH, Probes, as_masses};
 use crate::kernel::noise::Noise;
 use crate::kernel::{Isa, LANES, TILE, prefetch_far, with_isa};
 use crate::random::Rng;
@@ -13,6 +13,11 @@ const FEW: usize = 32;
 /// More draws than this leave the cache.
 const CACHED: usize = 1 << 18;
 
+#[inline(always)]
+pub fn are_few(census: &Census, k: usize) -> bool {
+    k < FEW || k < census.blocks / 2
+}
+
 pub fn sample<S: Isa>(
     simd: S,
     census: &Census,
@@ -20,13 +25,35 @@ pub fn sample<S: Isa>(
     probes: &mut Probes,
     out: &mut [i64],
 ) {
-    if out.len() < FEW || out.len() < census.blocks / 2 {
-        as_masses(out).fill_with(|| rng.uniform() * census.weights.total);
-        return census.locate(simd, probes, out);
+    if are_few(census, out.len()) {
+        return one_by_one(simd, census, rng, probes, out);
     }
     // Sorted draws in a random order are independent draws, and read each block only once.
     sample_ascending(simd, census, rng, probes, out);
     shuffle(rng, out);
+}
+
+/// A mass that lands past the weights of its block, as under rough sums, is drawn again.
+fn one_by_one<S: Isa>(
+    simd: S,
+    census: &Census,
+    rng: &mut Rng,
+    probes: &mut Probes,
+    out: &mut [i64],
+) {
+    with_isa!(simd, {
+        let mut count = 0;
+        while count < out.len() {
+            let masses = probes.start(BATCH.min(out.len() - count)).0;
+            masses.fill_with(|| rng.uniform() * census.weights.total);
+            census.descend(simd, probes);
+            census.land(simd, probes, None::<fn(usize) -> u64>);
+            for (index, weight, mass) in probes.hits() {
+                out[count] = index as i64;
+                count += usize::from(mass < weight);
+            }
+        }
+    })
 }
 
 /// Fisher and Yates'. Beyond the cache, each item's partner is fetched some swaps ahead.
@@ -55,7 +82,7 @@ pub fn sample_ascending<S: Isa>(
     out: &mut [i64],
 ) {
     if out.len() < FEW {
-        sample(simd, census, rng, probes, out);
+        one_by_one(simd, census, rng, probes, out);
         return out.sort_unstable();
     }
     with_isa!(simd, {

@@ -60,6 +60,7 @@ impl Worker {
     ) -> Result<usize> {
         let (pyramid, sign) = (&mut self.pyramid, Sign::NonNegative);
         let mut census = Census::new(*weights, sign, plan, pyramid);
+        census.rough = plan.scheme.takes_rough_sums(&census, indices.len());
         census.take(simd)?;
         plan.scheme.sample(simd, &mut census, rng, &mut self.tools, indices)
     }

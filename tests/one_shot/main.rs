@@ -5,6 +5,7 @@
 mod estimates;
 mod extremes;
 mod least_variance;
+mod logits;
 mod matrices;
 mod refusals;
 mod replacement;

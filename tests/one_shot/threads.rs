@@ -22,6 +22,7 @@ fn one_long_vector_gives_the_same_result() {
         for view in [vector.view(), halves.view(), sps_softmax(vector.view(), 9.0)] {
             same_on_any_threads(|ctx| sparsify(ctx, view, 9000, scheme));
         }
+        same_on_any_threads(|ctx| sample(ctx, sps_softmax(vector.view(), 9.0), 900, scheme));
     }
     same_on_any_threads(|ctx| {
         let mut copy = vector.clone();

@@ -222,8 +222,8 @@ impl Isa for Avx2 {
     }
 
     #[inline(always)]
-    fn load_f16(self, bits: &[u16; 8]) -> f64x8<Self> {
+    fn load_f16(self, bits: &[u16; 8]) -> f32x8<Self> {
         // SAFETY: the token proves the instruction.
-        self.load_f32(&bytemuck::cast(unsafe { _mm256_cvtph_ps(bytemuck::cast(*bits)) }))
+        unsafe { _mm256_cvtph_ps(bytemuck::cast(*bits)).simd_into(self) }
     }
 }

@@ -2,7 +2,7 @@
 
 use std::arch::x86_64::*;
 
-use fearless_simd::{Avx2, Avx512, f64x4, f64x8, mask8x64, mask64x8, prelude::*, u8x64};
+use fearless_simd::{Avx2, Avx512, f32x8, f64x4, f64x8, mask8x64, mask64x8, prelude::*, u8x64};
 
 use super::{Columns, Isa, Join, Line, places_one_by_one};
 
@@ -125,8 +125,8 @@ impl Isa for Avx512 {
     }
 
     #[inline(always)]
-    fn load_f16(self, bits: &[u16; 8]) -> f64x8<Self> {
-        // SAFETY: the token proves the instructions; AVX-512 implies F16C.
-        unsafe { _mm512_cvtps_pd(_mm256_cvtph_ps(bytemuck::cast(*bits))).simd_into(self) }
+    fn load_f16(self, bits: &[u16; 8]) -> f32x8<Self> {
+        // SAFETY: the token proves the instruction; AVX-512 implies F16C.
+        unsafe { _mm256_cvtph_ps(bytemuck::cast(*bits)).simd_into(self) }
     }
 }

@@ -6,7 +6,7 @@ mod avx2;
 #[cfg(target_arch = "x86_64")]
 mod avx512;
 
-use fearless_simd::{f64x8, i8x32, i16x16, i32x8, mask64x8, prelude::*};
+use fearless_simd::{f32x8, f64x8, i8x32, i16x16, i32x8, mask64x8, prelude::*};
 
 use super::Line;
 use super::abreast::Columns;
@@ -154,13 +154,13 @@ pub trait Isa: Simd {
 
     #[inline(always)]
     fn load_f32(self, numbers: &[f32; 8]) -> f64x8<Self> {
-        let (low, high) = fearless_simd::f32x8::load_array_ref(self, numbers).widen();
+        let (low, high) = f32x8::load_array_ref(self, numbers).widen();
         low.combine(high)
     }
 
     #[inline(always)]
-    fn load_f16(self, bits: &[u16; 8]) -> f64x8<Self> {
-        self.load_f32(&bits.map(|bits| half::f16::from_bits(bits).to_f32_const()))
+    fn load_f16(self, bits: &[u16; 8]) -> f32x8<Self> {
+        f32x8::load_array(self, bits.map(|bits| half::f16::from_bits(bits).to_f32_const()))
     }
 }
 

@@ -2,6 +2,7 @@
 
 use fearless_simd::{f64x8, prelude::*, u64x8};
 
+use super::ceiling::bound_blocks;
 use super::lens::{Map, Weight, each_line};
 use crate::kernel::element::Element;
 use crate::kernel::{Isa, LANES, Line, TILE, prefetch, prefetch_onward, splat};
@@ -19,6 +20,8 @@ pub struct Sums<'a> {
     pub peaks: &'a mut [Peaks],
     /// Whether the caller asks about negative numbers.
     pub signs: bool,
+    /// Whether `ceiling`'s bounds will do for narrow logits.
+    pub rough: bool,
 }
 
 /// For each of eight blocks, how far its largest weight lies below its sum: at most seven octaves,
@@ -64,7 +67,7 @@ impl Sums<'_> {
 
 impl<'a> From<&'a mut [Line]> for Sums<'a> {
     fn from(lines: &'a mut [Line]) -> Self {
-        Self { lines, peaks: &mut [], signs: true }
+        Self { lines, peaks: &mut [], signs: true, rough: false }
     }
 }
 
@@ -112,6 +115,8 @@ pub(super) fn sum_blocks<S: Isa, E: Element, const SOFTMAX: bool>(
             out.store(simd, number, (columns, highs));
             done += 1;
         }
+    } else if let Some(exponent) = map.as_exp2().filter(|_| out.rough) {
+        done = bound_blocks::<S, E>(simd, (numbers, tiles), exponent, out.lines);
     }
     let mut blocks = numbers[done * LANES * size..].chunks(size);
     for number in done..out.lines.len() {

@@ -2,6 +2,7 @@
 //! algorithms above work on doubles, and exist once for all types.
 
 mod blocks;
+pub mod ceiling;
 mod lens;
 
 use bytemuck::cast;

@@ -2,6 +2,7 @@
 //! forget what was drawn before rejections can become the rule.
 
 use crate::error::Result;
+use crate::kernel::read::ceiling::LEAST_TOTAL;
 use crate::kernel::tile::lane_sum;
 use crate::kernel::{Isa, Tile, with_isa};
 use crate::random::Rng;
@@ -24,7 +25,12 @@ pub fn sample<S: Isa>(
         let (mut count, mut batch) = (0, BATCH);
         // The sums still count `out[forgotten..count]`, which weigh `stale`.
         let (mut total, mut stale, mut forgotten) = (census.weights.total, 0.0, 0);
-        while count < out.len() && total >= FAINT {
+        while count < out.len() && (total >= FAINT || census.rough) {
+            if census.rough && total < LEAST_TOTAL {
+                census.rough = false;
+                census.sum(simd)?;
+                (total, stale, forgotten) = (census.weights.total, f64::INFINITY, 0);
+            }
             if stale > 0.5 * total {
                 let mut tile = Tile::default();
                 for &index in &out[forgotten..count] {
