@@ -90,9 +90,9 @@ typedef struct sps_reservoir sps_reservoir;
  * weights. A change that would take the total past DBL_MAX is refused with SPS_ERR_OVERFLOW. An
  * index outside [0, length) is SPS_ERR_INDEX, and a NaN, infinite or negative weight SPS_ERR_VALUE.
  *
- * It takes 9.2 bytes an item at a million items and 11.0 at a thousand, and half a byte more once
- * sps_tree_extremes was called. Growing reserves up to half as much again, untouched until it is
- * used; shrinking to a quarter gives memory back.
+ * It takes 9.2 bytes an item at a million items and about 11 at a thousand, and half a byte more
+ * once sps_tree_extremes was called. Growing reserves up to half as much again, untouched until it
+ * is used; shrinking to a quarter gives memory back.
  */
 typedef struct sps_tree sps_tree;
 
