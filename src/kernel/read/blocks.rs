@@ -5,10 +5,10 @@ use fearless_simd::{f64x8, prelude::*, u64x8};
 use super::ceiling::bound_blocks;
 use super::lens::{Map, Weight, each_line};
 use crate::kernel::element::Element;
-use crate::kernel::{Isa, LANES, Line, TILE, prefetch, prefetch_onward, splat};
+use crate::kernel::{Isa, LANES, Line, TILE, prefetch_onward, splat};
 
-/// More doubles than this wait for main memory, which is faster when read in several places at once.
-/// Narrower types wait for the arithmetic instead.
+/// More doubles than this wait for main memory, which some processors read faster in several places
+/// at once. Narrower types wait for the arithmetic instead.
 const FAR_BYTES: usize = 1 << 24;
 const STREAMS: usize = 4;
 
@@ -83,7 +83,7 @@ pub(super) fn sum_blocks<S: Isa, E: Element, const SOFTMAX: bool>(
     let (zero, size) = (splat(simd, 0.0), tiles * TILE);
     let (mut least, mut done) = (zero, 0);
     let (mut columns, mut highs) = ([zero; LANES], [zero; LANES]);
-    if E::WIDE && !SOFTMAX && bytes.len() > FAR_BYTES {
+    if E::WIDE && !SOFTMAX && tiles == 1 && bytes.len() > FAR_BYTES {
         let stride = out.lines.len().min(numbers.len() / (LANES * size)) / STREAMS;
         let mut lines = [([zero; LANES], [zero; LANES]); STREAMS];
         for step in 0..(stride + 1) * LANES {
@@ -94,10 +94,9 @@ pub(super) fn sum_blocks<S: Isa, E: Element, const SOFTMAX: bool>(
                     continue;
                 }
                 let (block, lane) = (stream * stride * LANES + turn, turn % LANES);
-                // A core that is shared with another thread does not look far enough by itself.
-                (0..LANES).for_each(|row| prefetch(numbers, (block + 2) * size + row * LANES));
-                (line.0[lane], line.1[lane]) =
-                    sum_block::<S, E>(&numbers[block * size..][..size], map, &mut least);
+                let tile = &numbers.as_chunks().0[block];
+                prefetch_onward(tile);
+                (line.0[lane], line.1[lane]) = sum_tile::<S, E>(tile, map, &mut least);
                 if lane == LANES - 1 {
                     out.store(simd, block / LANES, *line);
                 }
@@ -143,10 +142,7 @@ fn sum_block<S: Isa, E: Element>(
     let (simd, (whole, rest)) = (least.simd, block.as_chunks::<TILE>());
     let (mut sum, mut high) = (splat(simd, 0.0), splat(simd, 0.0));
     for tile in whole {
-        // Doubles need less work for each byte, and their streams fetch for themselves.
-        if !E::WIDE {
-            prefetch_onward(tile);
-        }
+        prefetch_onward(tile);
         let (tile_sum, tile_high) = sum_tile::<S, E>(tile, map, least);
         (sum, high) = (sum + tile_sum, high.max(tile_high));
     }
