@@ -104,10 +104,27 @@ fn alongside(mut there: &mut (dyn FnMut() + Send), here: &mut dyn FnMut()) {
         libc::pthread_sigmask(libc::SIG_SETMASK, &before, null_mut());
         here();
         if status == 0 {
-            libc::pthread_join(thread, null_mut());
+            join(thread);
         }
         RUNNING.fetch_sub(1, Ordering::Relaxed);
     }
+}
+
+/// # Safety
+/// `thread` is ours, and has not been joined.
+#[cfg(unix)]
+unsafe fn join(thread: libc::pthread_t) {
+    // It is about to finish its last job, and waking from a sleep would take longer than that.
+    #[cfg(all(target_os = "linux", any(target_env = "gnu", target_env = "musl")))]
+    for _ in 0..2048 {
+        // SAFETY: the caller's promise.
+        if unsafe { libc::pthread_tryjoin_np(thread, std::ptr::null_mut()) } == 0 {
+            return;
+        }
+        std::hint::spin_loop();
+    }
+    // SAFETY: the caller's promise.
+    unsafe { libc::pthread_join(thread, std::ptr::null_mut()) };
 }
 
 #[cfg(not(unix))]
