@@ -96,8 +96,14 @@ pub fn prefetch<T>(items: &[T], index: usize) {
 /// For a pass that has reached `items`: starts loading as many bytes, some way further on.
 #[inline(always)]
 pub fn prefetch_onward<T>(items: &T) {
+    prefetch_ahead(items, 3072);
+}
+
+/// Starts loading as many bytes as `items` has, `lead` bytes further on.
+#[inline(always)]
+pub fn prefetch_ahead<T>(items: &T, lead: usize) {
     for offset in (0..size_of::<T>()).step_by(size_of::<Line>()) {
-        prefetch_into::<1, u8>(std::ptr::from_ref(items).cast::<u8>().wrapping_add(3072 + offset));
+        prefetch_into::<1, u8>(std::ptr::from_ref(items).cast::<u8>().wrapping_add(lead + offset));
     }
 }
 

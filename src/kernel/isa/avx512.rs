@@ -38,6 +38,7 @@ fn join<J: Join>((x, y): (f64x8<Avx512>, f64x8<Avx512>)) -> f64x8<Avx512> {
 impl Isa for Avx512 {
     type InSeries = Avx2;
     const MULTIPLIES_WORDS: bool = true;
+    const STREAM_LEAD: usize = 3072;
 
     #[inline(always)]
     unsafe fn assume() -> Self {

@@ -24,6 +24,9 @@ pub trait Isa: Simd {
     type InSeries: Isa;
     /// Whether one instruction multiplies lanes of 64 bits.
     const MULTIPLIES_WORDS: bool = false;
+    /// How many bytes ahead to fetch, in each of several streams from main memory. Zen 3 does best
+    /// with this, and Zen 5 with three times as many.
+    const STREAM_LEAD: usize = 1024;
 
     #[inline(always)]
     fn in_series(self) -> Self::InSeries {

@@ -5,7 +5,7 @@ use fearless_simd::{f64x8, prelude::*, u64x8};
 use super::ceiling::bound_blocks;
 use super::lens::{Map, Weight, each_line};
 use crate::kernel::element::Element;
-use crate::kernel::{Isa, LANES, Line, TILE, prefetch_onward, splat};
+use crate::kernel::{Isa, LANES, Line, TILE, prefetch_ahead, prefetch_onward, splat};
 
 /// More doubles than this wait for main memory, which some processors read faster in several places
 /// at once. Narrower types wait for the arithmetic instead.
@@ -95,7 +95,7 @@ pub(super) fn sum_blocks<S: Isa, E: Element, const SOFTMAX: bool>(
                 }
                 let (block, lane) = (stream * stride * LANES + turn, turn % LANES);
                 let tile = &numbers.as_chunks().0[block];
-                prefetch_onward(tile);
+                prefetch_ahead(tile, S::STREAM_LEAD);
                 (line.0[lane], line.1[lane]) = sum_tile::<S, E>(tile, map, &mut least);
                 if lane == LANES - 1 {
                     out.store(simd, block / LANES, *line);
