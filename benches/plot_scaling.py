@@ -30,7 +30,7 @@ def main() -> None:
             axes.loglog(list(times), list(times.values()), label=who, **style)
         axes.set(title=work, xlabel="n", ylabel="seconds for a call")
         axes.grid(alpha=0.3)
-        axes.legend(fontsize="small")
+        axes.legend(fontsize="small", loc="upper left")
     figure.savefig(sys.argv[1], dpi=90)
 
 
