@@ -107,11 +107,12 @@ fn verbs() -> Vec<Verb> {
 
 /// The best of a few short runs: there are thousands of cells, and noise only ever adds.
 fn best_time(mut runner: Runner) -> f64 {
-    let first = runner(1);
-    if first > 0.1 {
-        return first;
-    }
+    // The first call pays for the pages of its output and scratch, which can be most of its time.
+    runner(1);
     let warm = runner(1);
+    if warm > 0.1 {
+        return warm;
+    }
     let times = (1e-4 / warm).ceil().min(1e3);
     let runs = if warm > 2e-3 { 1 } else { 3 };
     (0..runs).map(|_| runner(times as u64) / times).fold(warm, f64::min)
