@@ -15,12 +15,16 @@ use crate::verbs;
 
 /// Descents that go down together: enough to wait out main memory, and their lines fit the cache.
 const BATCH: usize = 256;
-/// A deletion from the overlay costs as much as reading this many leaves.
-const DELETION_COST: usize = 512;
 
 /// From so many distinct draws on, reading every leaf is faster.
 fn dense_from(len: usize) -> usize {
     (len / 4).min(1500 + len / 12)
+}
+
+/// A larger overlay has cost as much as reading every leaf, and takes nearly as much memory as they
+/// do. A patch's number has 32 bits.
+fn most_patches(len: usize) -> usize {
+    (len / 32).min(1 << 31)
 }
 
 #[derive(Default)]
@@ -28,6 +32,7 @@ pub struct Scratch {
     pub forecast: Forecast,
     fractions: Vec<f64>,
     places: Vec<usize>,
+    items: Vec<i64>,
     drawn: Vec<u64>,
     patches: Vec<Patch>,
     order: Vec<i64>,
@@ -123,46 +128,45 @@ impl Tree {
     }
 
     /// Draws with replacement and skips repeats, which leaves each new item in proportion to the
-    /// weights that remain. Whenever repeats come to outnumber new items, the latest are deleted
-    /// from an overlay and cannot repeat again. A batch is at most twice as long as the gain of the
-    /// one before, so there are O(k) descents and deletions in all. Once the deletions have cost as
-    /// much as reading every leaf, that is done instead.
+    /// weights that remain. Whenever repeats have cost about as much as it would, the new items are
+    /// deleted from an overlay and cannot repeat again. A batch is at most twice as long as the gain
+    /// since the last deletion, so there are O(k) descents in all.
     fn distinct(&self, ctx: &mut Context, indices: &mut [i64]) -> Result<usize> {
-        let Scratch { fractions, places, drawn, patches, .. } = &mut ctx.scratch.tree;
+        let Scratch { fractions, places, items, drawn, patches, .. } = &mut ctx.scratch.tree;
         let (fractions, places) = (memory::slots(fractions, BATCH)?, memory::slots(places, BATCH)?);
-        let mut drawn = Drawn::new(drawn, indices.len())?;
+        let (items, k) = (memory::slots(items, BATCH)?, indices.len());
+        let mut drawn = Drawn::new(drawn, k)?;
         patches.clear();
-        let (mut count, mut total, mut stride, mut credit) = (0, self.total, 32, 4);
-        let mut budget = self.len + 2 * DELETION_COST;
-        while count < indices.len() && is_positive(total) {
-            if budget == 0 {
-                return self.finish_from_leaves(ctx, indices, count);
-            }
-            let end = indices.len().min(count + stride);
-            let batch = &mut indices[count..end];
+        let (mut count, mut deleted, mut repeats) = (0, 0, 0);
+        let (mut total, mut stride) = (self.total, 32);
+        while is_positive(total) {
+            let batch = &mut items[..stride.min(k - count + repeats)];
             let fractions = uniforms(&mut ctx.rng, &mut fractions[..batch.len()]);
             if patches.is_empty() {
                 descend_all((self, Whole, total), fractions, &mut [(); BATCH], batch);
             } else {
                 descend_all((self, &patches[..], total), fractions, places, batch);
             }
-            let mut gain = 0;
-            for at in 0..batch.len() {
-                if drawn.insert(batch[at] as u64) {
-                    batch.swap(gain, at);
-                    gain += 1;
+            for &item in &*batch {
+                if drawn.insert(item as u64) {
+                    (indices[count], count) = (item, count + 1);
+                    if count == k {
+                        return Ok(k);
+                    }
+                } else {
+                    repeats += 1;
                 }
             }
-            let repeats = &batch[gain..];
-            credit += gain as isize - repeats.len() as isize;
-            if credit < 0 {
-                for same in repeats.chunk_by(i64::eq) {
-                    total = overlay::delete(self, patches, same[0] as usize)?;
-                    budget = budget.saturating_sub(DELETION_COST);
+            stride = (2 * (count - deleted)).min(BATCH);
+            if repeats >= count - deleted {
+                for batch in indices[deleted..count].chunks(BATCH) {
+                    if patches.len() > most_patches(self.len) {
+                        return self.finish_from_leaves(ctx, indices, count);
+                    }
+                    total = overlay::delete(self, patches, batch, places)?;
                 }
-                credit = 0;
+                (deleted, repeats) = (count, 0);
             }
-            (count, stride) = (count + gain, (2 * gain).clamp(1, BATCH));
         }
         Ok(count)
     }

@@ -29,7 +29,7 @@ fn mass_with(sums: &Line, lane: usize, mass: f64) -> f64 {
 
 /// Gives one child of a node a new mass, and returns the node's.
 #[inline(always)]
-pub(super) fn replace<S: Isa>(
+fn replace<S: Isa>(
     simd: S,
     (sums, starts): (&mut Line, Option<&mut Line>),
     lane: usize,
