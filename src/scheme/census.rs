@@ -161,11 +161,8 @@ impl<'a> Census<'a> {
             for ends in pyramid.starts[1..=pyramid.depth].windows(2) {
                 let below = &*level;
                 (level, above) = above.split_at_mut(ends[1] - ends[0]);
-                let (filled, padding) = level.split_at_mut(below.len() / LANES);
-                for (line, children) in filled.iter_mut().zip(below.as_chunks().0) {
-                    line.store(simd.row_sums(load(simd, children)));
-                }
-                padding.fill(Line::ZERO);
+                sum_lines(simd, below, level);
+                level[below.len() / LANES..].fill(Line::ZERO);
             }
             self.weights.total = lane_sum(level[0].load(simd));
             Ok(negative && signs)
@@ -204,16 +201,42 @@ impl<'a> Census<'a> {
         (index / TILE) >> self.tiles.trailing_zeros()
     }
 
-    /// Replaces the sum of a block, and returns the new total.
+    /// Sums the blocks of these items again, each once, and returns the new total.
     #[inline(always)]
-    pub fn set_block_sum<S: Isa>(&mut self, simd: S, mut node: usize, mut sum: f64) -> f64 {
-        let Pyramid { lines, starts, depth, .. } = &mut *self.pyramid;
-        for start in &starts[..*depth] {
-            flat_mut(lines)[start * LANES + node] = sum;
-            node /= LANES;
-            sum = lane_sum(lines[start + node].load(simd));
+    pub fn resum<S: Isa>(
+        &mut self,
+        simd: S,
+        items: &[i64],
+        mut sum_of_tile: impl FnMut(&Vector, usize) -> f64,
+    ) -> f64 {
+        const DUE: f64 = -1.0;
+        let mut shift = (self.tiles * TILE).ilog2();
+        for &item in items {
+            flat_mut(&mut self.pyramid.lines)[item as usize >> shift] = DUE;
         }
-        sum
+        for block in items.iter().map(|&item| item as usize >> shift) {
+            if self.block_sums()[block] == DUE {
+                let mut sum = 0.0;
+                for number in self.tiles_of(block) {
+                    sum += sum_of_tile(&self.weights.vector, number);
+                }
+                flat_mut(&mut self.pyramid.lines)[block] = sum;
+            }
+        }
+        // Level by level, so that the items' steps overlap. Near the top they share their nodes.
+        let Pyramid { lines, starts, depth, .. } = &mut *self.pyramid;
+        for starts in starts[..*depth].windows(2) {
+            let (below, level) = lines[starts[0]..].split_at_mut(starts[1] - starts[0]);
+            shift += LANES.ilog2();
+            if below.len() <= 2 * items.len() {
+                sum_lines(simd, below, level);
+                continue;
+            }
+            for node in items.iter().map(|&item| item as usize >> shift) {
+                flat_mut(level)[node] = lane_sum(below[node].load(simd));
+            }
+        }
+        lane_sum(lines[starts[*depth - 1]].load(simd))
     }
 
     /// If at most `limit` entries are nonzero, writes their indices and returns how many they are.
@@ -259,6 +282,14 @@ impl<'a> Census<'a> {
             }
             Some(())
         })
+    }
+}
+
+/// Writes the sum of each line `below` to the front of `level`.
+#[inline(always)]
+fn sum_lines<S: Isa>(simd: S, below: &[Line], level: &mut [Line]) {
+    for (line, children) in level.iter_mut().zip(below.as_chunks().0) {
+        line.store(simd.row_sums(load(simd, children)));
     }
 }
 

@@ -33,18 +33,12 @@ pub fn sample<S: Isa>(
             }
             if stale > 0.5 * total {
                 let mut tile = Tile::default();
-                for &index in &out[forgotten..count] {
-                    let (block, mut sum) = (census.block_of(index as usize), 0.0);
-                    for number in census.tiles_of(block) {
-                        sum += lane_sum(drawn.sums_left(
-                            simd,
-                            &census.weights.vector,
-                            number,
-                            &mut tile,
-                        ));
-                    }
-                    total = census.set_block_sum(simd, block, sum);
-                }
+                total = census.resum(
+                    simd,
+                    &out[forgotten..count],
+                    #[inline(always)]
+                    |vector, number| lane_sum(drawn.sums_left(simd, vector, number, &mut tile)),
+                );
                 (stale, forgotten) = (0.0, count);
                 continue;
             }
