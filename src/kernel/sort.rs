@@ -3,7 +3,7 @@
 use bytemuck::cast_slice_mut;
 use fearless_simd::{i64x8, prelude::*};
 
-use super::{LANES, dispatch, prefetch};
+use super::{LANES, dispatch, prefetch, prefetch_far};
 use crate::error::Result;
 use crate::system::memory::slots;
 
@@ -94,7 +94,10 @@ fn sort(from: &mut [u64], to: &mut [u64], tally: &mut Tally) {
     while longest > SHORT && start + ahead < len {
         let this = bucket(to[start]);
         if this == bucket(to[start + ahead]) {
-            let end = start + to[start..].partition_point(|&word| bucket(word) == this);
+            let end = start + run_len(&to[start..], |&word| bucket(word) == this);
+            if len > CACHED {
+                (end..2 * end - start).step_by(LANES).for_each(|next| prefetch_far(to, next));
+            }
             sort(&mut to[start..end], &mut from[..end - start], tally);
             to[start..end].copy_from_slice(&from[..end - start]);
             start = end;
@@ -106,6 +109,15 @@ fn sort(from: &mut [u64], to: &mut [u64], tally: &mut Tally) {
         swap_neighbours(to);
         insert(to);
     }
+}
+
+/// `partition_point`, without the cache misses of looking far past the answer.
+fn run_len(words: &[u64], belongs: impl Fn(&u64) -> bool) -> usize {
+    let mut end = SCATTERED_LEN;
+    while words.get(end).is_some_and(&belongs) {
+        end *= 2;
+    }
+    words[..end.min(words.len())].partition_point(belongs)
 }
 
 fn range(words: &[u64]) -> (u64, u64) {

@@ -2,6 +2,7 @@
 
 mod drawn;
 mod faint;
+mod heat;
 mod race;
 mod rejection;
 

@@ -6,14 +6,16 @@
 
 use std::ops::Range;
 
-use fearless_simd::{f64x8, prelude::*, u64x8};
+use fearless_simd::{mask64x8, prelude::*};
 
+use super::heat::{HEAT, Heat};
 use crate::error::Result;
 use crate::input::Vector;
-use crate::kernel::math::ln;
 use crate::kernel::noise::Noise;
 use crate::kernel::sort::Sorter;
-use crate::kernel::{Isa, LANES, Line, TILE, Tile, flat, flat_mut, lane_numbers, pow2, with_isa};
+use crate::kernel::{
+    Isa, LANES, Line, TILE, Tile, flat, flat_mut, pow2, prefetch_onward, with_isa,
+};
 use crate::random::{Rng, fraction};
 
 /// No weight that has lost precision can arrive by this time. Exponential times have no memory, so
@@ -21,8 +23,6 @@ use crate::random::{Rng, fraction};
 const HORIZON: f64 = pow2(900);
 /// The most items in a pilot race.
 const PILOT: usize = 2048;
-/// Contenders that are timed together.
-const HEAT: usize = 256;
 
 /// Draws as many as arrive by the horizon, up to the length of `out`.
 pub fn sample<S: Isa>(
@@ -61,6 +61,8 @@ impl Race<'_> {
         let (arrivals, count) = (sorter.sort(arrived), arrived.min(out.len()));
         let mut untied = 0;
         for (start, out) in (0..).step_by(TILE).zip(out[..count].chunks_mut(TILE)) {
+            out.as_chunks::<LANES>().0.iter().for_each(prefetch_onward);
+            arrivals[start..][..out.len()].as_chunks::<LANES>().0.iter().for_each(prefetch_onward);
             let pairs = || arrivals[start..arrived.min(start + TILE + 1)].windows(2);
             if with_isa!(simd, pairs().fold(false, |any, pair| any | self.is_tie(pair))) {
                 untied = self.untie_from(arrivals, untied.max(start)..start + out.len(), rng);
@@ -84,38 +86,26 @@ impl Race<'_> {
         let deadline = f64::from_bits(deadline.to_bits() & !self.index_mask);
         let (len, generous) = (self.vector.len(), deadline * (1.0 + pow2(-40)));
         with_isa!(simd, {
-            let (mut noise, mut tile) = (Noise::new(simd, rng), Tile::default());
-            let mut heat = [[Line::ZERO; (HEAT + TILE) / LANES]; 3];
-            let [uniforms, weights, indices] = &mut heat;
-            let (mut numbers, mut waiting) = (lane_numbers(simd) + pow2(52), 0);
+            let (mut noise, mut heat) = (Noise::new(simd, rng), Heat::new());
+            let (mut uniforms, mut weights) = (Tile::default(), Tile::default());
             let (mut room, mut arrived) = (sorter.room(likely + LANES)?, 0);
             for start in (0..len).step_by(TILE) {
-                self.vector.weigh(start, &mut tile);
-                for line in &tile {
+                self.vector.weigh(start, &mut weights);
+                let mut contends = [mask64x8::splat(simd, false); LANES];
+                for ((mask, line), weight) in contends.iter_mut().zip(&mut uniforms).zip(&weights) {
                     // -ln u is at least 1 - u, so most are known to be late without a logarithm.
-                    let (uniform, weight) = (noise.uniforms(), line.load(simd));
-                    let contends = (uniform + weight * generous).simd_ge(1.0 - pow2(-52));
-                    simd.pack(uniform, contends, &mut flat_mut(uniforms)[waiting..]);
-                    simd.pack(weight, contends, &mut flat_mut(weights)[waiting..]);
-                    waiting += simd.pack(numbers, contends, &mut flat_mut(indices)[waiting..]);
-                    numbers += LANES as f64;
+                    let uniform = noise.uniforms();
+                    line.store(uniform);
+                    *mask = (uniform + weight.load(simd) * generous).simd_ge(1.0 - pow2(-52));
                 }
-                if waiting < HEAT && start + TILE < len {
+                heat.enter((start, simd.bits_of(contends)), &uniforms, &weights);
+                if heat.len < HEAT && start + TILE < len {
                     continue;
                 }
-                if arrived + waiting + LANES > room.len() {
-                    room = sorter.room(len.min(2 * arrived + waiting) + LANES)?;
+                if arrived + heat.len + LANES > room.len() {
+                    room = sorter.room(len.min(2 * arrived + heat.len) + LANES)?;
                 }
-                flat_mut(weights)[waiting..waiting.next_multiple_of(LANES)].fill(0.0);
-                for line in 0..waiting.div_ceil(LANES) {
-                    let times = ln(uniforms[line].load(simd)) / -weights[line].load(simd);
-                    let mask = u64x8::splat(simd, self.index_mask);
-                    let words = times.to_bits() & !mask | indices[line].load(simd).to_bits() & mask;
-                    let in_time = times.simd_lt(deadline);
-                    let out = bytemuck::cast_slice_mut(&mut room[arrived..]);
-                    arrived += simd.pack(f64x8::from_bits(words), in_time, out);
-                }
-                waiting = 0;
+                arrived += heat.finish(simd, (deadline, self.index_mask), &mut room[arrived..]);
             }
             Ok(arrived)
         })
