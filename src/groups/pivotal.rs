@@ -55,6 +55,13 @@ fn draw_with<S: Isa>(
         words.fill_with(simd, bits);
         duel(simd, sizes, &share, bits, spans);
         let thresholds = share.threshold().to_array();
+        if let [Span { kept, .. }] = spans
+            && positions.len() == LANES * keep
+            && kept.iter().all(|&kept| (kept as u32).count_ones() as usize == keep)
+        {
+            emit_full(groups, kept, thresholds, positions, values);
+            continue;
+        }
         let outputs = positions.chunks_exact_mut(keep).zip(values.chunks_exact_mut(keep));
         for (lane, (positions, values)) in outputs.enumerate().take(LANES) {
             let numbers = &groups[lane * group..][..group];
@@ -68,6 +75,18 @@ fn draw_with<S: Isa>(
 #[inline(always)]
 fn transpose<S: Isa>(simd: S, groups: &[f64], sizes: &mut [Line]) {
     let len = sizes.len();
+    if let (eights, []) = sizes.as_chunks_mut::<LANES>()
+        && let Ok(lines) = bytemuck::try_cast_slice::<_, Line>(groups)
+    {
+        for (at, eight) in eights.iter_mut().enumerate() {
+            let columns =
+                simd.columns(std::array::from_fn(|lane| &lines[lane * (len / LANES) + at]));
+            for (size, column) in eight.iter_mut().zip(columns) {
+                size.store(column.abs());
+            }
+        }
+        return;
+    }
     let rows: [&[f64]; LANES] = std::array::from_fn(|lane| &groups[lane * len..][..len]);
     for (position, size) in sizes.iter_mut().enumerate() {
         size.store(f64x8::load_array(simd, rows.map(|row| row[position])).abs());
@@ -172,6 +191,34 @@ fn duel<S: Isa>(simd: S, sizes: &[Line], share: &Share<S>, bits: &[Line], spans:
     }
 }
 
+/// `emit` for all eight lanes, where they have one span and need no padding.
+#[inline(always)]
+fn emit_full(
+    groups: &[f64],
+    kept: &[u64; LANES],
+    thresholds: [f64; LANES],
+    positions: &mut [u8],
+    values: &mut [f64],
+) {
+    let (group, keep) = (groups.len() / LANES, positions.len() / LANES);
+    let values = &mut values[..positions.len()];
+    let mut slot = 0;
+    for lane in 0..LANES {
+        let mut bits = kept[lane];
+        for _ in 0..keep {
+            let place = bits.trailing_zeros() as usize;
+            positions[slot] = place as u8;
+            values[slot] = at_least(groups[lane * group + place], thresholds[lane]);
+            (bits, slot) = (bits & bits.wrapping_sub(1), slot + 1);
+        }
+    }
+}
+
+#[inline(always)]
+fn at_least(x: f64, floor: f64) -> f64 {
+    if x.abs() > floor { x.abs() } else { floor }.copysign(x)
+}
+
 /// Writes out the group of one lane, padded with its first zeros.
 #[inline(always)]
 fn emit(
@@ -191,9 +238,8 @@ fn emit(
             (kept, missing) = (kept | (kept + 1), missing - 1);
         }
         for (bit, (position, value)) in set_bits(kept.into()).zip(&mut slots) {
-            let x = numbers[number * SPAN + bit];
             *position = (number * SPAN + bit) as u8;
-            *value = if x.abs() > floor { x.abs() } else { floor }.copysign(x);
+            *value = at_least(numbers[number * SPAN + bit], floor);
         }
     }
 }
