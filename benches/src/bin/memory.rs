@@ -88,6 +88,8 @@ fn handles(lib: &Library, inputs: &[Input]) -> Result<String> {
     let mut table = heading(&["handle", "bytes an item", "while it is built", "target"]);
     for (kind, most) in [("tree", 11.0), ("alias", 12.0)] {
         let build = lib.builder(kind)?;
+        // At a thread's first call, the loader allocates its error message. That is no handle's.
+        drop(build(Vector::of(&inputs[0])));
         for input in inputs {
             let Usage { held, peak, .. } = usage(|| build(Vector::of(input)));
             ensure!(held > 0.0, "the library's allocations do not come through this program");
