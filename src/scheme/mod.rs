@@ -10,6 +10,8 @@ mod uniform;
 mod with_replacement;
 mod without_replacement;
 
+pub use without_replacement::race_from;
+
 use census::{Census, Weights};
 use search::Probes;
 

@@ -9,7 +9,7 @@ use crate::error::{Result, fail};
 use crate::input::Vector;
 use crate::kernel::leapfrog::uniforms;
 use crate::random::GOLDEN;
-use crate::scheme::Scheme;
+use crate::scheme::{Scheme, race_from};
 use crate::system::memory;
 use crate::verbs;
 
@@ -21,10 +21,12 @@ fn dense_from(len: usize) -> usize {
     (len / 4).min(1500 + len / 12)
 }
 
-/// A larger overlay has cost as much as reading every leaf, and takes nearly as much memory as they
-/// do. A patch's number has 32 bits.
-fn most_patches(len: usize) -> usize {
-    (len / 32).min(1 << 31)
+/// More deletions cost as much as a race of all the leaves, and may take as much memory as they do.
+/// For fewer draws than make a race, the one-shot call would be no faster than the tree.
+fn most_deleted(len: usize, k: usize) -> usize {
+    let most = if k < race_from(len) { k } else { len / 48 };
+    // The number of a patch has 32 bits.
+    most.min(1 << 26)
 }
 
 #[derive(Default)]
@@ -159,10 +161,10 @@ impl Tree {
             }
             stride = (2 * (count - deleted)).min(BATCH);
             if repeats >= count - deleted {
+                if count > most_deleted(self.len, k) {
+                    return self.finish_from_leaves(ctx, indices, count);
+                }
                 for batch in indices[deleted..count].chunks(BATCH) {
-                    if patches.len() > most_patches(self.len) {
-                        return self.finish_from_leaves(ctx, indices, count);
-                    }
                     total = overlay::delete(self, patches, batch, places)?;
                 }
                 (deleted, repeats) = (count, 0);

@@ -146,8 +146,10 @@ fn draws_without_replacement_have_the_law_of_ordered_tuples() {
         (&[5e-324, 1.0, 1e-323, 1.5e-323], 3),
     ];
     let ctx = Ctx::new(8);
-    // From the leaves; by descents and then from the leaves; by descents alone.
-    for ((weights, k), gap) in cases.iter().flat_map(|&case| [1, 30, 1500].map(|gap| (case, gap))) {
+    // From the leaves; by descents and then from the leaves; by descents alone, shallow and deep.
+    for ((weights, k), gap) in
+        cases.iter().flat_map(|&case| [1, 6, 30, 1500].map(|gap| (case, gap)))
+    {
         let tree = spread(weights, gap);
         let before = tree.save();
         let items = |drawn: Vec<i64>| Vec::from_iter(drawn.iter().map(|index| index / gap as i64));

@@ -18,7 +18,7 @@ use crate::kernel::{Isa, LANES, TILE, Tile, splat, with_isa};
 use crate::random::Rng;
 
 /// From so many draws on, a race, which costs O(n), is faster than rejection.
-fn race_from(len: usize) -> usize {
+pub fn race_from(len: usize) -> usize {
     (len / 8).min(256 + len / 64)
 }
 
