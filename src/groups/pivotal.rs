@@ -5,6 +5,7 @@ use fearless_simd::{f64x8, prelude::*, u64x8};
 
 use super::ahead::Ahead;
 use super::{MAX_GROUP, Pattern};
+use crate::kernel::abreast::width;
 use crate::kernel::noise::Words;
 use crate::kernel::{Isa, LANES, Line, dispatch, pow2, set_bits, splat};
 
@@ -79,10 +80,11 @@ fn transpose<S: Isa>(simd: S, groups: &[f64], sizes: &mut [Line]) {
         && let Ok(lines) = bytemuck::try_cast_slice::<_, Line>(groups)
     {
         for (at, eight) in eights.iter_mut().enumerate() {
-            let columns =
-                simd.columns(std::array::from_fn(|lane| &lines[lane * (len / LANES) + at]));
-            for (size, column) in eight.iter_mut().zip(columns) {
-                size.store(column.abs());
+            for first in (0..LANES).step_by(width::<S>()) {
+                let columns = simd.columns(|lane| &lines[(first + lane) * (len / LANES) + at]);
+                for (size, column) in eight.iter_mut().zip(columns) {
+                    column.abs().store_slice(&mut size.0[first..][..width::<S>()]);
+                }
             }
         }
         return;

@@ -1,10 +1,11 @@
 //! From masses to the indices that cover them: down the pyramid for a few, along the input for many.
 
-use std::array::from_fn;
+use std::ops::Range;
 
 use super::census::Census;
+use crate::kernel::abreast::{self, width};
 use crate::kernel::tile::{Ladder, clear, lane_sum, load};
-use crate::kernel::{Isa, LANES, Line, TILE, Tile, abreast, flat, flat_mut, with_isa};
+use crate::kernel::{Isa, LANES, Line, TILE, Tile, flat, flat_mut, with_isa};
 
 /// Masses that are worth following side by side. Each step is a long chain of latencies, so a batch
 /// takes it together, and the chains and the cache misses overlap.
@@ -12,7 +13,7 @@ pub const BATCH: usize = 16;
 /// Inputs of more bytes than this are unlikely to be in a near cache.
 const NEAR_BYTES: usize = 1 << 18;
 
-/// Up to 64 masses on their way down from the total to an item. They go eight at a time, and the
+/// Up to 64 masses on their way down from the total to an item. They go several at a time, and the
 /// slots after the last may hold anything.
 #[derive(Default)]
 pub struct Probes {
@@ -56,31 +57,43 @@ impl Probes {
     /// Down to the children whose weights are in `lines`.
     #[inline(always)]
     fn step<S: Isa>(&mut self, simd: S) {
-        let eights = self.nodes.iter_mut().zip(&mut self.masses).zip(&self.lines);
-        for ((nodes, masses), lines) in eights.take(self.len.div_ceil(LANES)) {
-            abreast::step(simd.columns(lines.each_ref()), nodes, masses);
+        let (nodes, masses) = (self.nodes.as_flattened_mut(), flat_mut(&mut self.masses));
+        for group in groups::<S>(self.len) {
+            let lines = &self.lines.as_flattened()[group.clone()];
+            abreast::step(
+                simd,
+                simd.columns(|at| &lines[at]),
+                &mut nodes[group.clone()],
+                &mut masses[group],
+            );
         }
     }
+}
+
+/// The slots of `len` probes, as many at a time as go abreast.
+#[inline(always)]
+fn groups<S: Isa>(len: usize) -> impl Iterator<Item = Range<usize>> {
+    (0..len.min(TILE).div_ceil(width::<S>()))
+        .map(|group| group * width::<S>()..(group + 1) * width::<S>())
 }
 
 impl Census<'_> {
     /// Takes a batch from the total to its blocks.
     #[inline(always)]
     pub fn descend<S: Isa>(&self, simd: S, Probes { len, masses, nodes, .. }: &mut Probes) {
-        let nodes = &mut nodes[..len.div_ceil(LANES)];
-        let root = simd.columns([&self.level(self.depth() - 1)[0]; LANES]);
-        for (nodes, masses) in nodes.iter_mut().zip(&mut *masses) {
-            *nodes = [0; LANES];
-            abreast::step(root, nodes, masses);
+        let (nodes, masses) = (nodes.as_flattened_mut(), flat_mut(masses));
+        let root = &self.level(self.depth() - 1)[0];
+        let root = simd.columns(|_| root);
+        for group in groups::<S>(*len) {
+            let nodes = &mut nodes[group.clone()];
+            nodes.fill(0);
+            abreast::step(simd, root, nodes, &mut masses[group]);
         }
         for level in (0..self.depth() - 1).rev() {
             let lines = self.level(level);
-            for (nodes, masses) in nodes.iter_mut().zip(&mut *masses) {
-                abreast::step(
-                    simd.columns(from_fn(|at| &lines[nodes[at] as usize])),
-                    nodes,
-                    masses,
-                );
+            for group in groups::<S>(*len) {
+                let (nodes, masses) = (&mut nodes[group.clone()], &mut masses[group]);
+                abreast::step(simd, simd.columns(|at| &lines[nodes[at] as usize]), nodes, masses);
             }
         }
     }

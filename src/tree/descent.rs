@@ -1,11 +1,9 @@
 //! From a fraction of the total down to its item, alone or in batches.
 
-use std::array::from_fn;
-
-use fearless_simd::{f64x2, f64x8, prelude::*, u64x8};
+use fearless_simd::{f64x2, prelude::*};
 
 use super::{LANE_BITS, Tier, Tree, is_positive};
-use crate::kernel::abreast::{self, Columns};
+use crate::kernel::abreast::{self, Columns, width};
 use crate::kernel::{Isa, LANES, Line, dispatch, flat, pow2, prefetch_far, set_bits};
 
 /// A level of so few lines stays in a near cache.
@@ -182,6 +180,23 @@ fn descend_all_with<S: Isa, C: Cover>(
 /// The node of each descent, the mass left to it, and its place in the cover.
 type Descents<'a, C> = (&'a mut [u64], &'a mut [f64], &'a mut [<C as Cover>::Place]);
 
+/// As many at a time as go abreast, and those that are left over.
+#[inline(always)]
+fn in_groups<'a, S: Isa, C: Cover>(
+    (nodes, masses, places): Descents<'a, C>,
+) -> (impl Iterator<Item = Descents<'a, C>>, Descents<'a, C>) {
+    let (width, whole) = (width::<S>(), nodes.len() / width::<S>() * width::<S>());
+    let (nodes, last_nodes) = nodes.split_at_mut(whole);
+    let (masses, last_masses) = masses.split_at_mut(whole);
+    let (places, last_places) = places.split_at_mut(whole);
+    let groups = nodes.chunks_exact_mut(width).zip(masses.chunks_exact_mut(width));
+    let groups = groups.zip(places.chunks_exact_mut(width));
+    (
+        groups.map(|((nodes, masses), places)| (nodes, masses, places)),
+        (last_nodes, last_masses, last_places),
+    )
+}
+
 #[inline(always)]
 fn step_all<S: Isa, C: Cover>(
     simd: S,
@@ -191,25 +206,23 @@ fn step_all<S: Isa, C: Cover>(
 ) {
     let (tier, below) = (&tree.tiers[height - 1], tree.signposts(height - 1));
     let (sums, starts) = (&tier.sums[..], &tier.starts[..]);
-    let (nodes, last_nodes) = nodes.as_chunks_mut();
-    let (masses, last_masses) = masses.as_chunks_mut();
-    let (places, last_places) = places.as_chunks_mut();
-    let eights = nodes.iter_mut().zip(masses).zip(places);
+    let (groups, (last_nodes, last_masses, last_places)) =
+        in_groups::<S, C>((nodes, masses, places));
     if let [root] = sums {
         let root = Line(simd.starts(cover.sums(C::ROOT, root).load(simd)).0.to_array());
-        let columns = simd.columns([&root; LANES]);
-        for ((nodes, masses), places) in eights {
-            step_eight(simd, cover, columns, (nodes, masses, places));
+        let columns = simd.columns(|_| &root);
+        for group in groups {
+            step_abreast(simd, cover, columns, group);
         }
     } else {
-        for ((nodes, masses), places) in eights {
+        for (nodes, masses, places) in groups {
             if starts.is_empty() {
                 let columns = starts_of_sums(simd, cover, sums, (nodes, places)).0;
-                step_eight(simd, cover, columns, (nodes, masses, places));
+                step_abreast(simd, cover, columns, (nodes, masses, places));
             } else {
-                let lines =
-                    from_fn(|at| cover.starts(places[at], line(starts, nodes[at] as usize)));
-                step_eight(simd, cover, simd.columns(lines), (nodes, masses, places));
+                let columns =
+                    simd.columns(|at| cover.starts(places[at], line(starts, nodes[at] as usize)));
+                step_abreast(simd, cover, columns, (nodes, masses, places));
             }
             if below.len() > NEAR {
                 nodes.iter().for_each(|&node| prefetch_far(below, node as usize));
@@ -231,53 +244,51 @@ fn land_all<S: Isa, C: Cover>(
     (nodes, masses, places): Descents<C>,
 ) {
     let leaves = &tree.leaves[..];
-    let (nodes, last_nodes) = nodes.as_chunks_mut();
-    let ((masses, last_masses), (places, last_places)) = (masses.as_chunks(), places.as_chunks());
-    for ((nodes, masses), places) in nodes.iter_mut().zip(masses).zip(places) {
+    let (groups, (last_nodes, last_masses, last_places)) =
+        in_groups::<S, C>((nodes, masses, places));
+    for (nodes, masses, places) in groups {
         let (starts, totals) = starts_of_sums(simd, cover, leaves, (nodes, places));
-        let masses = f64x8::load_array_ref(simd, masses);
-        let lanes = abreast::find(starts, masses).0;
-        (u64x8::load_array_ref(simd, nodes) << LANE_BITS as u32 | lanes).store_array(nodes);
+        let masses = S::f64s::from_slice(simd, masses);
+        abreast::find(simd, starts, nodes, masses);
         for past in set_bits(totals.simd_le(masses).to_bitmask()) {
             nodes[past] = settle(tree, cover, nodes[past] as usize) as u64;
         }
     }
-    for ((node, &mass), &place) in last_nodes.iter_mut().zip(last_masses).zip(last_places) {
+    for ((node, &mass), &place) in last_nodes.iter_mut().zip(&*last_masses).zip(&*last_places) {
         let weights = cover.sums(place, line(leaves, *node as usize));
         *node = land(simd, (tree, cover), (*node as usize, weights), mass) as u64;
     }
 }
 
-/// The starts of eight nodes, and their masses.
+/// The starts of a group's nodes, and their masses.
 #[inline(always)]
 fn starts_of_sums<S: Isa, C: Cover>(
     simd: S,
     cover: C,
     sums: &[Line],
-    (nodes, places): (&[u64; LANES], &[C::Place; LANES]),
-) -> (Columns<S>, f64x8<S>) {
-    let lines = from_fn(|at| cover.sums(places[at], line(sums, nodes[at] as usize)));
-    abreast::starts(simd.columns(lines))
+    (nodes, places): (&[u64], &[C::Place]),
+) -> (Columns<S>, S::f64s) {
+    abreast::starts(simd, simd.columns(|at| cover.sums(places[at], line(sums, nodes[at] as usize))))
 }
 
 #[inline(always)]
-fn step_eight<S: Isa, C: Cover>(
+fn step_abreast<S: Isa, C: Cover>(
     simd: S,
     cover: C,
     starts: Columns<S>,
-    (nodes, masses, places): (&mut [u64; LANES], &mut [f64; LANES], &mut [C::Place; LANES]),
+    (nodes, masses, places): Descents<C>,
 ) {
-    let mass = f64x8::load_array_ref(simd, masses);
-    let (lanes, start) = abreast::find(starts, mass);
-    (mass - start).store_array(masses);
-    (u64x8::load_array_ref(simd, nodes) << LANE_BITS as u32 | lanes).store_array(nodes);
-    for (place, lane) in places.iter_mut().zip(lanes.to_array()) {
-        *place = cover.child(*place, lane as usize);
+    let mass = S::f64s::from_slice(simd, masses);
+    (mass - abreast::find(simd, starts, nodes, mass)).store_slice(masses);
+    for (place, &node) in places.iter_mut().zip(&*nodes) {
+        *place = cover.child(*place, node as usize % LANES);
     }
 }
 
 #[cfg(test)]
 mod tests {
+    use std::array::from_fn;
+
     use super::*;
     use crate::input::Vector;
     use crate::kernel::TILE;

@@ -134,22 +134,21 @@ impl Isa for Avx2 {
     }
 
     #[inline(always)]
-    fn columns(self, lines: [&Line; 8]) -> Columns<Self> {
-        let mut columns = [f64x8::splat(self, 0.0); 8];
+    fn columns<'a>(self, line: impl Fn(usize) -> &'a Line) -> Columns<Self> {
+        let lines = [line(0), line(1), line(2), line(3)];
+        let mut columns = [f64x4::splat(self, 0.0); 8];
         for (pair, columns) in columns.as_chunks_mut().0.iter_mut().enumerate() {
-            let mut rows = [halves(columns[0])[0]; 4];
-            for (row, line) in rows.iter_mut().zip([0, 1, 4, 5]) {
-                let low = f64x2::from_slice(self, &lines[line].0[2 * pair..][..2]);
-                *row = low
-                    .combine(f64x2::from_slice(self, &lines[line + 2].0[2 * pair..][..2]))
-                    .into();
+            let mut parts = [f64x2::splat(self, 0.0); 4];
+            for (part, line) in parts.iter_mut().zip(lines) {
+                *part = f64x2::from_slice(self, &line.0[2 * pair..][..2]);
             }
-            let [a, b, c, d] = rows;
+            let (even, odd) =
+                (parts[0].combine(parts[2]).into(), parts[1].combine(parts[3]).into());
             // SAFETY: the token proves the instructions.
             *columns = unsafe {
                 [
-                    whole(self, _mm256_unpacklo_pd(a, b), _mm256_unpacklo_pd(c, d)),
-                    whole(self, _mm256_unpackhi_pd(a, b), _mm256_unpackhi_pd(c, d)),
+                    _mm256_unpacklo_pd(even, odd).simd_into(self),
+                    _mm256_unpackhi_pd(even, odd).simd_into(self),
                 ]
             };
         }

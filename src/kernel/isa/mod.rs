@@ -74,11 +74,12 @@ pub trait Isa: Simd {
         self.join_rows::<Max>(rows)
     }
 
+    /// Transposes a line for each lane of a register.
     #[inline(always)]
-    fn columns(self, lines: [&Line; 8]) -> Columns<Self> {
-        let mut columns = [f64x8::splat(self, 0.0); 8];
+    fn columns<'a>(self, line: impl Fn(usize) -> &'a Line) -> Columns<Self> {
+        let mut columns = [Self::f64s::splat(self, 0.0); 8];
         for (place, column) in columns.iter_mut().enumerate() {
-            *column = f64x8::from_fn(self, |lane| lines[lane].0[place]);
+            *column = Self::f64s::from_fn(self, |lane| line(lane).0[place]);
         }
         columns
     }
