@@ -220,8 +220,10 @@ fn step_all<S: Isa, C: Cover>(
                 let columns = starts_of_sums(simd, cover, sums, (nodes, places)).0;
                 step_abreast(simd, cover, columns, (nodes, masses, places));
             } else {
-                let columns =
-                    simd.columns(|at| cover.starts(places[at], line(starts, nodes[at] as usize)));
+                let columns = simd.columns(
+                    #[inline(always)]
+                    |at| cover.starts(places[at], line(starts, nodes[at] as usize)),
+                );
                 step_abreast(simd, cover, columns, (nodes, masses, places));
             }
             if below.len() > NEAR {
@@ -268,7 +270,13 @@ fn starts_of_sums<S: Isa, C: Cover>(
     sums: &[Line],
     (nodes, places): (&[u64], &[C::Place]),
 ) -> (Columns<S>, S::f64s) {
-    abreast::starts(simd, simd.columns(|at| cover.sums(places[at], line(sums, nodes[at] as usize))))
+    abreast::starts(
+        simd,
+        simd.columns(
+            #[inline(always)]
+            |at| cover.sums(places[at], line(sums, nodes[at] as usize)),
+        ),
+    )
 }
 
 #[inline(always)]

@@ -67,7 +67,7 @@ impl Isa for Avx512 {
 
     #[inline(always)]
     fn columns<'a>(self, line: impl Fn(usize) -> &'a Line) -> Columns<Self> {
-        let lines: [&Line; 8] = std::array::from_fn(line);
+        let lines = [line(0), line(1), line(2), line(3), line(4), line(5), line(6), line(7)];
         let mut columns = [f64x8::splat(self, 0.0); 8];
         for (half, columns) in columns.as_chunks_mut::<4>().0.iter_mut().enumerate() {
             let mut rows = [f64x8::splat(self, 0.0); 4];

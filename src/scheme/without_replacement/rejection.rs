@@ -47,7 +47,14 @@ pub fn sample<S: Isa>(
             census.descend(simd, probes);
             // Once the sums have forgotten anything, what was drawn from a block is thought to lie at
             // its end, where no weight covers it.
-            census.land(simd, probes, (forgotten > 0).then_some(|number| drawn.bits(number)));
+            census.land(
+                simd,
+                probes,
+                (forgotten > 0).then_some(
+                    #[inline(always)]
+                    |number| drawn.bits(number),
+                ),
+            );
             let before = count;
             for (index, weight, mass) in probes.hits() {
                 if mass < weight && drawn.insert(index) {
