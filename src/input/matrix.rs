@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use super::Vector;
 use crate::error::{Result, fail};
-use crate::kernel::prefetch;
+use crate::kernel::{dispatch, prefetch};
 
 /// How many rows ahead a selection is fetched.
 const AHEAD: usize = 8;
@@ -48,6 +48,19 @@ impl Integers<'_> {
         });
         largest.is_none_or(|x| x >= 0 && (x as usize) < limit)
     }
+}
+
+/// The sum of the steps between offsets, each cut to `cap`, unless any offset or step is negative.
+fn capped_lengths<T: Copy + Into<i64>>(offsets: &[T], cap: i64) -> Option<usize> {
+    dispatch!(_simd => {
+        let (mut sum, mut signs) = (0i64, 0);
+        for pair in offsets.windows(2) {
+            let (start, end): (i64, i64) = (pair[0].into(), pair[1].into());
+            let len = end.wrapping_sub(start);
+            (sum, signs) = (sum.wrapping_add(len.min(cap)), signs | start | end | len);
+        }
+        (signs >= 0).then_some(sum as usize)
+    })
 }
 
 #[derive(Clone, Copy)]
@@ -121,6 +134,17 @@ impl<'a> Matrix<'a> {
             return fail!(Index, "row {row}: offsets {start} to {end} leave the {stored} values");
         }
         Ok((end - start) as usize)
+    }
+
+    /// The numbers in some consecutive CSR rows, and how many of those are among the first `cap` of
+    /// their row. `None` leaves it to `checked_len`: the rows are of another kind, or faulty.
+    pub fn tally(&self, rows: Range<usize>, cap: usize) -> Option<(usize, usize)> {
+        let (Layout::Csr { offsets, .. }, None) = (self.layout, self.selected) else { return None };
+        let cap = cap.min(self.values.len()) as i64;
+        let capped =
+            each_width!(offsets, all => capped_lengths(all.get(rows.start..=rows.end)?, cap))?;
+        let (start, end) = (offsets.get(rows.start) as usize, offsets.get(rows.end) as usize);
+        (end <= self.values.len()).then(|| (end - start, capped))
     }
 
     /// Where in `values` a row starts, and that plus its length.

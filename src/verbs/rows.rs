@@ -53,10 +53,14 @@ impl<'a> Task<'a> {
 
     fn measured(mut self) -> Result<Self> {
         let mut numbers = 0usize;
-        for position in 0..self.matrix.len() {
-            let len = self.matrix.checked_len(position)?;
-            self.slots = self.slots.saturating_add(self.slots_for(len));
-            numbers = numbers.saturating_add(len);
+        if let Some(tally) = self.tally(0..self.matrix.len()) {
+            (numbers, self.slots) = tally;
+        } else {
+            for position in 0..self.matrix.len() {
+                let len = self.matrix.checked_len(position)?;
+                self.slots = self.slots.saturating_add(self.slots_for(len));
+                numbers = numbers.saturating_add(len);
+            }
         }
         let overhead = self.slots.saturating_add(self.matrix.len()).saturating_mul(OVERHEAD);
         self.work = numbers.saturating_mul(self.matrix.values.cost()).saturating_add(overhead);
@@ -68,9 +72,19 @@ impl<'a> Task<'a> {
         if self.sign == Sign::Any { self.k.min(len) } else { self.scheme.slots(self.k, len) }
     }
 
+    /// The numbers and the slots of some rows, if there is a quick way to count them.
+    fn tally(&self, positions: Range<usize>) -> Option<(usize, usize)> {
+        // A row has either a slot for each of its first k numbers, or k slots for its first.
+        let each = self.slots_for(1);
+        let (numbers, first) = self.matrix.tally(positions, if each == 1 { self.k } else { 1 })?;
+        Some((numbers, first.saturating_mul(each)))
+    }
+
     fn slots_in(&self, positions: Range<usize>) -> usize {
         if positions.len() == self.matrix.len() {
             return self.slots;
+        } else if let Some((_, slots)) = self.tally(positions.clone()) {
+            return slots;
         }
         positions.map(|position| self.slots_for(self.matrix.span(position).len())).sum()
     }

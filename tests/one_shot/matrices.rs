@@ -107,6 +107,39 @@ fn ragged_rows_give_what_they_have() {
 }
 
 #[test]
+fn ragged_rows_claim_exactly_the_slots_that_they_need() {
+    let lens = Vec::from_iter((0..100).map(|row| row * 5 % 7));
+    let offsets = Vec::from_iter((0..=100).map(|row| 3 + lens[..row].iter().sum::<usize>() as i32));
+    let weights = [1.0; 400];
+    let matrix = sps_csr32(f64s(&weights), 100, 0, offsets.as_ptr(), null());
+    for (scheme, k) in SCHEMES.into_iter().flat_map(|scheme| [1, 4, 9].map(|k| (scheme, k))) {
+        let distinct = [SPS_WITHOUT_REPLACEMENT, SPS_MIN_VARIANCE].contains(&scheme);
+        let slots = lens.iter().map(|&len| if distinct || len == 0 { k.min(len) } else { k }).sum();
+        // The offsets that come back lie right after the indices, or one slot too soon.
+        let mut out = vec![0; slots + 101];
+        let (ctx, indices) = (Ctx::new(7), out.as_mut_ptr());
+        let run =
+            |at| unsafe { sps_sample_rows(ctx.0, matrix, k, scheme, indices.add(at), indices) };
+        refused(run(slots - 1), SPS_ERR_ARGUMENT, "indices overlaps offsets");
+        ok(run(slots));
+        assert_eq!(out[slots + 100], slots as i64);
+    }
+}
+
+#[test]
+fn a_bad_offset_is_found_in_any_row() {
+    let (weights, ctx) = ([1.0; 40], Ctx::new(8));
+    for (place, bad) in (0..=40).flat_map(|at| [i64::MIN, -1, 41, i64::MAX].map(|bad| (at, bad))) {
+        let mut offsets = Vec::from_iter(0..=40);
+        offsets[place] = bad;
+        let matrix = sps_csr64(f64s(&weights), 40, 0, offsets.as_ptr(), null());
+        let (status, message) = rows(&ctx, matrix, 1, SPS_STRATIFIED, None).unwrap_err();
+        let row = format!("row {}:", place.saturating_sub(1));
+        assert!(status == SPS_ERR_INDEX && message.starts_with(&row), "{message}");
+    }
+}
+
+#[test]
 fn empty_shapes_and_selections_have_no_entries() {
     let (nothing, full) = (sps_f64(null(), 0), sps_dense(f64s(&[1.0; 4]), 2, 2));
     let shapes = [
