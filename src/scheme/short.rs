@@ -29,7 +29,8 @@ pub fn sample<S: Isa>(
     match vector.len() {
         _ if scheme == Scheme::MinVariance => None,
         ..=16 => from_lines::<S, 2>(simd, (vector, sign), scheme, rng, out),
-        17..=TILE => from_lines::<S, LANES>(simd, (vector, sign), scheme, rng, out),
+        17..=32 => from_lines::<S, 4>(simd, (vector, sign), scheme, rng, out),
+        33..=TILE => from_lines::<S, LANES>(simd, (vector, sign), scheme, rng, out),
         _ => None,
     }
 }

@@ -19,13 +19,25 @@ fn pairs_come_in_draw_order() {
 fn ordered_tuples_follow_the_exact_law_on_every_path() {
     let weights = [5.0, 1.0, 0.0, 12.0, 2.0, 0.5];
     let law = laws::ordered_tuples(&weights, 4);
-    // Two lines; one tile; blocks, with neighbours and without; two levels; a race; a race after a
-    // pilot.
-    for (step, k) in [(1, 4), (9, 4), (20, 4), (70, 4), (200, 4), (15, 40), (50, 40)] {
+    // Two lines; four; one tile; blocks, with neighbours and without; two levels; a race; a race
+    // after a pilot.
+    for (step, k) in [(1, 4), (5, 4), (9, 4), (20, 4), (70, 4), (200, 4), (15, 40), (50, 40)] {
         for dtype in [SPS_F64, SPS_BF16] {
             let (ctx, spread) = (Ctx::new(2), Array::new(dtype, &spaced(&weights, step, 1e-20)));
             let first_four = || unspaced(&draw(&ctx, spread.view(), k)[..4], step);
             stats::outcomes(&law, 20_000, first_four).unwrap();
+        }
+    }
+}
+
+#[test]
+fn every_item_of_a_short_vector_is_drawn_once() {
+    for (len, dtype) in (1..=130).flat_map(|len| DTYPES.map(|dtype| (len, dtype))) {
+        let ones = Array::new(dtype, &vec![1.0; len]);
+        for view in [ones.view(), sps_softmax(ones.view(), 1.0)] {
+            let mut drawn = draw(&Ctx::new(len as u64), view, len);
+            drawn.sort_unstable();
+            assert_eq!(drawn, Vec::from_iter(0..len as i64));
         }
     }
 }
