@@ -1,7 +1,7 @@
 //! The SIMD loops that everything else is built on.
 //!
-//! Each is written once over eight doubles, whatever the width of the hardware, and adds in one
-//! fixed order with no fused multiply-add. That is why every level gives the same bits.
+//! Each is written once, over eight doubles wherever lanes mix, and adds in one fixed order with no
+//! fused multiply-add. That is why every level gives the same bits.
 
 pub mod abreast;
 pub mod element;
