@@ -198,8 +198,11 @@ impl Item {
     }
 
     fn read(payload: &mut Reader) -> Result<Self> {
-        let (id, value) = (payload.u64()? as i64, payload.f64()?);
-        if id < 0 || !value.is_finite() || value.to_bits() << 1 == 0 {
+        // Read as an integer: the compiler may test the bits of a double by comparing it with zero,
+        // which a subnormal equals under flush-to-zero.
+        let (id, bits) = (payload.u64()? as i64, payload.u64()?);
+        let value = f64::from_bits(bits);
+        if id < 0 || !value.is_finite() || bits << 1 == 0 {
             return fail!(Format, "the saved reservoir holds id {id} with the value {value:?}");
         }
         Ok(Self { id, value })
