@@ -8,6 +8,7 @@ use super::{MAX_GROUP, Pattern};
 use crate::kernel::abreast::width;
 use crate::kernel::noise::Words;
 use crate::kernel::{Isa, LANES, Line, dispatch, pow2, set_bits, splat};
+use crate::scheme::min_variance::at_least;
 
 /// Stands in a group's sizes for an entry that is certain to be kept.
 const CERTAIN: f64 = -1.0;
@@ -214,11 +215,6 @@ fn emit_full(
             (bits, slot) = (bits & bits.wrapping_sub(1), slot + 1);
         }
     }
-}
-
-#[inline(always)]
-fn at_least(x: f64, floor: f64) -> f64 {
-    if x.abs() > floor { x.abs() } else { floor }.copysign(x)
 }
 
 /// Writes out the group of one lane, padded with its first zeros.

@@ -38,6 +38,7 @@ pub fn find<S: Isa>(
     let [a, b] = [two.select(c, a), two.select(d, b)];
     let one = b.simd_le(mass);
     let mut node = S::u64s::from_slice(simd, nodes);
+    // Appends a bit for each choice. A true mask is -1 as it stands, so it is subtracted.
     for later in [four, two, one] {
         node =
             (node + node) - later.select(S::u64s::splat(simd, u64::MAX), S::u64s::splat(simd, 0));

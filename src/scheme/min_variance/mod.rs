@@ -121,3 +121,9 @@ fn draw_in_legs<S: Isa>(
     })?;
     Ok(is_full.into_inner())
 }
+
+/// The value that a drawn entry gets: its size raised to the threshold, with its own sign.
+#[inline(always)]
+pub fn at_least(entry: f64, threshold: f64) -> f64 {
+    if entry.abs() > threshold { entry.abs() } else { threshold }.copysign(entry)
+}

@@ -5,10 +5,10 @@ use std::ops::Range;
 
 use fearless_simd::{mask64x8, prelude::*};
 
-use super::Threshold;
 use super::heavy::Heavy;
 use super::pivotal::Chain;
 use super::rough::Gauge;
+use super::{Threshold, at_least};
 use crate::kernel::tile::{load, split};
 use crate::kernel::{Isa, LANES, TILE, Tile, flat, prefetch_onward, set_bits, with_isa};
 use crate::random::Rng;
@@ -147,7 +147,7 @@ impl Walk<'_> {
         self.weights.entries(indices, values);
         let least = self.threshold.value;
         for value in values {
-            *value = if value.abs() > least { value.abs() } else { least }.copysign(*value);
+            *value = at_least(*value, least);
         }
     }
 }
