@@ -21,12 +21,17 @@ pub struct Drawn {
     entries: Vec<Entry>,
     /// The entries in use.
     size: usize,
+    /// Whether there is an entry for every tile, so that none has to be looked for.
+    is_direct: bool,
 }
 
 impl Drawn {
-    /// Holds just `indices`, with room for items in `tiles` tiles in all.
-    pub fn reset(&mut self, tiles: usize, indices: &[i64]) -> Result<()> {
-        self.size = slots(&mut self.entries, 3 * tiles + 2)?.len();
+    /// Holds just `indices`, with room for k items of `vector` in all.
+    pub fn reset(&mut self, vector: &Vector, k: usize, indices: &[i64]) -> Result<()> {
+        // The last block of halves may have a tile past the end.
+        let (all, hashed) = (vector.tiles() + 1, k.saturating_mul(3).saturating_add(2));
+        (self.size, self.is_direct) = (all.min(hashed), all <= hashed);
+        slots(&mut self.entries, self.size)?;
         self.entries[..self.size].fill(Entry::default());
         indices.iter().for_each(|&index| _ = self.insert(index as usize));
         Ok(())
@@ -34,6 +39,9 @@ impl Drawn {
 
     #[inline(always)]
     fn place(&self, tile: usize) -> usize {
+        if self.is_direct {
+            return tile;
+        }
         let hash = (tile as u64).wrapping_mul(GOLDEN);
         let mut place = ((u128::from(hash) * self.size as u128) >> u64::BITS) as usize;
         while (self.entries[place].bits != 0) & (self.entries[place].tile != tile) {

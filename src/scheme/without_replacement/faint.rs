@@ -48,7 +48,7 @@ pub fn sample(
     count: usize,
 ) -> Result<usize> {
     let (done, rest) = out.split_at_mut(count);
-    tools.drawn.reset(count.min(vector.tiles()), done)?;
+    tools.drawn.reset(vector, count, done)?;
     let mut race = Race { temperature: vector.temperature, rng, drawn: &tools.drawn };
     let winners = leaders(vector, rest.len(), &mut race, &mut tools.leaders)?;
     rest.iter_mut().zip(winners).for_each(|(slot, winner)| *slot = winner.index as i64);

@@ -87,7 +87,7 @@ fn undrawn<S: Isa>(
         return Ok((rest, 1.0));
     }
     let (mut vector, drawn) = (weights.vector, &mut tools.drawn);
-    drawn.reset(indices.len().min(vector.tiles()), indices)?;
+    drawn.reset(&vector, indices.len(), indices)?;
     if vector.is_softmax() || vector.lens.scale == 1.0 {
         return Ok((weights.unweigh(sum_without(simd, census, None, drawn)), 1.0));
     }

@@ -20,7 +20,7 @@ pub fn sample<S: Isa>(
     out: &mut [i64],
 ) -> Result<usize> {
     let (drawn, probes) = (&mut tools.drawn, &mut slots(&mut tools.probes, 1)?[0]);
-    drawn.reset(out.len().min(census.weights.vector.tiles()), &[])?;
+    drawn.reset(&census.weights.vector, out.len(), &[])?;
     with_isa!(simd, {
         let (mut count, mut batch) = (0, BATCH);
         // The sums still count `out[forgotten..count]`, which weigh `stale`.
