@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use crate::error::{Result, fail};
 use crate::kernel::element::Dtype;
-use crate::kernel::read::{Lens, Reader, Sums};
+use crate::kernel::read::{FAR_BYTES, Lens, Reader, Sums};
 use crate::kernel::{LANES, Line, TILE, Tile, flat, prefetch};
 
 /// Whether negative numbers are an error, or count by their magnitude.
@@ -160,11 +160,12 @@ impl<'a> Vector<'a> {
 
     /// Fills `out` with the sums of the weights in blocks of so many `tiles`, from element `start`
     /// on, and zeros past the end. Returns whether any of those numbers of a plain view is
-    /// negative. A NaN or an infinity there shows in its sum.
+    /// negative, if `out` asks. A NaN or an infinity there shows in its sum.
     #[inline]
     pub fn sum_blocks(&self, start: usize, tiles: usize, out: Sums) -> bool {
         let bytes = self.window(start, out.lines.len() * LANES * tiles * TILE);
-        (self.reader.sum_blocks)(bytes, &self.lens, tiles, out)
+        let far = self.bytes.len() > FAR_BYTES;
+        (self.reader.sum_blocks)(bytes, &self.lens, tiles, Sums { far, ..out })
     }
 
     /// The largest stored number, -inf if there is none, or NaN if any is.

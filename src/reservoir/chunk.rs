@@ -6,6 +6,7 @@ use fearless_simd::prelude::*;
 use super::wide::Wide;
 use crate::error::Result;
 use crate::input::{Sign, Vector};
+use crate::kernel::read::Sums;
 use crate::kernel::sum::pairwise_sum;
 use crate::kernel::tile::{Ladder, Steps, load, split};
 use crate::kernel::{Isa, LANES, Line, TILE, Tile, dispatch, flat, flat_mut, pow2, set_bits};
@@ -45,11 +46,14 @@ impl<'a> Chunk<'a> {
         let taken = memory::slots(&mut blocks.taken, vector.tiles())?;
         taken.fill(0);
         let threads = threads::worth(threads, vector.len());
-        let negative = sum_blocks_on_threads(&vector, 1, threads, sums.into())?;
+        let out = Sums { signs: sign == Sign::NonNegative, ..sums.into() };
+        if sum_blocks_on_threads(&vector, 1, threads, out)? {
+            vector.check(sign)?;
+        }
         let total = pairwise_sum(sums, 1.0);
         let mut chunk = Self { vector, first_id, sums, taken, total };
         chunk.keep_in_range();
-        if !chunk.total.is_finite() || (negative && sign == Sign::NonNegative) {
+        if !chunk.total.is_finite() {
             vector.check(sign)?;
         }
         Ok(chunk)

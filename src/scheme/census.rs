@@ -156,7 +156,7 @@ impl<'a> Census<'a> {
             let peaks = if self.plan.scheme == Scheme::MinVariance { level.len() } else { 0 };
             let signs = self.sign == Sign::NonNegative;
             let peaks = slots(&mut pyramid.peaks, peaks)?;
-            let sums = Sums { peaks, lines: level, signs, rough: self.rough };
+            let sums = Sums { peaks, signs, rough: self.rough, ..level.into() };
             let negative = sum_blocks_on_threads(vector, tiles, self.plan.threads, sums)?;
             for ends in pyramid.starts[1..=pyramid.depth].windows(2) {
                 let below = &*level;
@@ -165,7 +165,7 @@ impl<'a> Census<'a> {
                 level[below.len() / LANES..].fill(Line::ZERO);
             }
             self.weights.total = lane_sum(level[0].load(simd));
-            Ok(negative && signs)
+            Ok(negative)
         })
     }
 

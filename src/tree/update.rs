@@ -5,6 +5,7 @@ use fearless_simd::{f64x8, prelude::*, u64x8};
 use super::{CACHED, LANE_BITS, Tier, Tree, masses_of, overflow, summarise};
 use crate::error::{Result, fail};
 use crate::input::{Sign, Vector, fault};
+use crate::kernel::read::Sums;
 use crate::kernel::{Isa, LANES, Line, TILE, Tile, dispatch, flat, flat_mut, prefetch_far};
 use crate::system::memory;
 
@@ -113,7 +114,8 @@ impl Tree {
         weights.refuse_softmax()?;
         self.check_indices(indices)?;
         let mut added = [Line::ZERO];
-        let negative = weights.sum_blocks(0, weights.tiles().max(1), (&mut added[..]).into());
+        let sums = Sums { signs: true, ..(&mut added[..]).into() };
+        let negative = weights.sum_blocks(0, weights.tiles().max(1), sums);
         let surely_fits = self.total + added[0].0[0] < f64::MAX / 2.0;
         let mut old = Vec::new();
         if negative || !surely_fits {

@@ -3,13 +3,13 @@
 use fearless_simd::{f64x8, prelude::*, u64x8};
 
 use super::ceiling::bound_blocks;
-use super::lens::{Map, Weight, each_line};
+use super::lens::{Map, each_line};
 use crate::kernel::element::Element;
 use crate::kernel::{Isa, LANES, Line, TILE, prefetch_ahead, prefetch_onward, splat};
 
 /// More doubles than this wait for main memory, which some processors read faster in several places
 /// at once. Narrower types wait for the arithmetic instead.
-const FAR_BYTES: usize = 1 << 24;
+pub const FAR_BYTES: usize = 1 << 24;
 const STREAMS: usize = 4;
 
 /// What one pass finds out about blocks of weights.
@@ -18,10 +18,12 @@ pub struct Sums<'a> {
     pub lines: &'a mut [Line],
     /// For each line, or for none.
     pub peaks: &'a mut [Peaks],
-    /// Whether the caller asks about negative numbers.
+    /// Whether the caller asks about negative numbers. If there is one, the sums mean nothing.
     pub signs: bool,
     /// Whether `ceiling`'s bounds will do for narrow logits.
     pub rough: bool,
+    /// Whether these numbers are part of more than `FAR_BYTES`.
+    pub far: bool,
 }
 
 /// For each of eight blocks, how far its largest weight lies below its sum: at most seven octaves,
@@ -57,7 +59,8 @@ impl Sums<'_> {
         line: usize,
         (columns, highs): ([f64x8<S>; LANES], [f64x8<S>; LANES]),
     ) {
-        let sums = simd.row_sums(columns);
+        // Numbers that were added as they are may all be -0.
+        let sums = simd.row_sums(columns) + 0.0;
         self.lines[line].store(sums);
         if let Some(peaks) = self.peaks.get_mut(line) {
             *peaks = Peaks::new(sums, simd.row_maxima(highs));
@@ -67,7 +70,7 @@ impl Sums<'_> {
 
 impl<'a> From<&'a mut [Line]> for Sums<'a> {
     fn from(lines: &'a mut [Line]) -> Self {
-        Self { lines, peaks: &mut [], signs: true, rough: false }
+        Self { lines, peaks: &mut [], signs: false, rough: false, far: false }
     }
 }
 
@@ -77,13 +80,13 @@ pub(super) fn sum_blocks<S: Isa, E: Element, const SOFTMAX: bool>(
     bytes: &[u8],
     tiles: usize,
     mut out: Sums,
-    map: Weight<E, SOFTMAX>,
+    map: impl Map,
 ) -> bool {
     let numbers: &[E::Stored] = bytemuck::cast_slice(bytes);
     let (zero, size) = (splat(simd, 0.0), tiles * TILE);
     let (mut least, mut done) = (zero, 0);
     let (mut columns, mut highs) = ([zero; LANES], [zero; LANES]);
-    if E::WIDE && !SOFTMAX && tiles == 1 && bytes.len() > FAR_BYTES {
+    if E::WIDE && !SOFTMAX && tiles == 1 && out.far {
         let stride = out.lines.len().min(numbers.len() / (LANES * size)) / STREAMS;
         let mut lines = [([zero; LANES], [zero; LANES]); STREAMS];
         for step in 0..(stride + 1) * LANES {

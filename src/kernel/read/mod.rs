@@ -9,7 +9,7 @@ use bytemuck::cast;
 use fearless_simd::f64x8;
 
 use blocks::sum_blocks;
-pub use blocks::{Peaks, Sums};
+pub use blocks::{FAR_BYTES, Peaks, Sums};
 pub use lens::Lens;
 use lens::{Map, Stored, Weight, each_line};
 
@@ -29,7 +29,7 @@ pub struct Reader {
     pub weigh_lines: fn(&[u8], &Lens, &[u64], &mut [Line]),
     /// The sums of the lines of the tiles with these numbers.
     pub sum_lines: fn(&[u8], &Lens, &[u64], &mut [Line]),
-    /// The sums of blocks of so many tiles, and whether any number of a plain view is negative.
+    /// The sums of blocks of so many tiles, and whether they are spoiled by a negative number.
     pub sum_blocks: fn(&[u8], &Lens, usize, Sums) -> bool,
     /// The largest number, or NaN if there is one.
     pub peak: fn(&[u8]) -> f64,
@@ -73,13 +73,15 @@ impl Reader {
                 }),
                 sum_blocks: entry!(|simd, bytes, lens, tiles, out| {
                     // Constants for the usual cases, which leave out much of the arithmetic.
-                    let plain = Weight::<E, false>::new(&Lens::PLAIN);
                     if SOFTMAX || lens.scale != 1.0 || out.signs && !out.peaks.is_empty() {
-                        sum_blocks(simd, bytes, tiles, out, Weight::<E, SOFTMAX>::new(lens))
-                    } else if out.peaks.is_empty() {
-                        sum_blocks(simd, bytes, tiles, out.lines.into(), plain)
+                        let map = Weight::<E, SOFTMAX>::new(lens);
+                        sum_blocks::<S, E, SOFTMAX>(simd, bytes, tiles, out, map)
+                    } else if out.signs {
+                        let out = Sums { peaks: &mut [], ..out };
+                        sum_blocks::<S, E, false>(simd, bytes, tiles, out, Stored)
                     } else {
-                        sum_blocks(simd, bytes, tiles, Sums { signs: false, ..out }, plain)
+                        let plain = Weight::<E, false>::new(&Lens::PLAIN);
+                        sum_blocks::<S, E, false>(simd, bytes, tiles, out, plain)
                     }
                 }),
                 peak: entry!(|simd, bytes| peak::<E>(bytes)),
