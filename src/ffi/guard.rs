@@ -57,12 +57,16 @@ fn report(error: &Error) -> sps_status {
 /// Runs the body of an export. Mark `work` `#[inline(always)]` where the call is hot.
 #[inline(always)]
 pub(super) fn guard(work: impl FnOnce(&mut Claims) -> Result<()>) -> sps_status {
-    if !SILENCED.load(Ordering::Relaxed) {
-        silence_panics();
-    }
-    // One look-up of the thread's storage, which lives as long as this call does.
-    let inside = unsafe { &*THREAD.with(|thread| &raw const thread.inside) };
-    inside.set(true);
+    silently(
+        #[inline(always)]
+        || guard_aloud(work),
+    )
+}
+
+/// `guard` without the silence, which is a tenth of the shortest calls. Whatever in `work` could
+/// panic must run `silently`.
+#[inline(always)]
+pub(super) fn guard_aloud(work: impl FnOnce(&mut Claims) -> Result<()>) -> sps_status {
     // Only a status comes out of the closure: a whole `Result` would be copied on every call.
     let outcome = panic::catch_unwind(AssertUnwindSafe(
         #[inline(always)]
@@ -71,8 +75,27 @@ pub(super) fn guard(work: impl FnOnce(&mut Claims) -> Result<()>) -> sps_status 
             Err(error) => report(error),
         },
     ));
-    inside.set(false);
     outcome.unwrap_or_else(|payload| report(&panicked(payload)))
+}
+
+/// A panic in `work` prints nothing.
+#[inline(always)]
+pub(super) fn silently<T>(work: impl FnOnce() -> T) -> T {
+    struct Inside<'a>(&'a Cell<bool>);
+    impl Drop for Inside<'_> {
+        #[inline(always)]
+        fn drop(&mut self) {
+            self.0.set(false);
+        }
+    }
+
+    if !SILENCED.load(Ordering::Relaxed) {
+        silence_panics();
+    }
+    // One look-up of the thread's storage, which lives as long as this call does.
+    let inside = Inside(unsafe { &*THREAD.with(|thread| &raw const thread.inside) });
+    inside.0.set(true);
+    work()
 }
 
 /// `guard` for a call that leaves a result in `out`: what `work` returns, or `failed`. With

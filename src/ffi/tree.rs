@@ -1,7 +1,7 @@
 //! The tree.
 
 use super::context::sps_context;
-use super::guard::{free, guard, guard_draws, guard_new, guard_save, peek};
+use super::guard::{free, guard, guard_aloud, guard_draws, guard_new, guard_save, peek, silently};
 use super::one_shot::{scheme_of, sps_scheme};
 use super::status::sps_status;
 use super::view::sps_vector;
@@ -192,13 +192,21 @@ pub unsafe extern "C" fn sps_tree_draw(
     tree: *const sps_tree,
     index: *mut i64,
 ) -> sps_status {
-    guard(
+    guard_aloud(
         #[inline(always)]
         |claims| unsafe {
             let ctx = &mut claims.write_one(ctx, "ctx")?.0;
             let tree = &claims.read_one(tree, "tree")?.0;
             let index = claims.write_one(index, "index")?;
-            tree.draw(&mut ctx.rng, &mut ctx.scratch.tree.forecast).map(|drawn| *index = drawn)
+            let (rng, forecast) = (&mut ctx.rng, &mut ctx.scratch.tree.forecast);
+            *index = match tree.foreseen(rng, forecast) {
+                Some(drawn) => drawn,
+                None => silently(
+                    #[inline(always)]
+                    || tree.draw(rng, forecast),
+                )?,
+            };
+            Ok(())
         },
     )
 }

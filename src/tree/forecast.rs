@@ -40,16 +40,24 @@ impl Default for Forecast {
 }
 
 impl Tree {
+    /// The draw, if it was made in advance. This cannot panic.
+    #[inline(always)]
+    pub fn foreseen(&self, rng: &mut Rng, forecast: &mut Forecast) -> Option<i64> {
+        let (at, mut after) = (forecast.next, rng.clone());
+        if *forecast.fractions.get(at)? != after.uniform() || forecast.stamp != self.stamp {
+            return None;
+        }
+        (*rng, forecast.next) = (after, at + 1);
+        Some(forecast.items[at])
+    }
+
     #[inline(always)]
     pub fn draw(&self, rng: &mut Rng, forecast: &mut Forecast) -> Result<i64> {
         self.require_mass()?;
-        let (fraction, at) = (rng.uniform(), forecast.next);
+        let fraction = rng.uniform();
         if forecast.rest > 0 {
             forecast.rest -= 1;
             Ok(descend(self, fraction))
-        } else if at < DEPTH && forecast.fractions[at] == fraction && forecast.stamp == self.stamp {
-            forecast.next += 1;
-            Ok(forecast.items[at])
         } else {
             Ok(forecast.follow(self, fraction, rng))
         }
