@@ -180,3 +180,15 @@ fn k_equal_weights_are_all_drawn_when_the_others_are_negligible() {
         }
     }
 }
+
+#[test]
+fn whole_blocks_of_negative_zeros_weigh_nothing() {
+    let cases = DTYPES.into_iter().flat_map(|dtype| SCHEMES.map(|scheme| (dtype, scheme)));
+    for ((dtype, scheme), k) in cases.flat_map(|case| [(case, 2), (case, 900)]) {
+        let [plus, minus] = [0.0, -0.0].map(|zero| {
+            let weights = Array::new(dtype, &spaced(&[1.0, zero, 3.0, 2.0, zero], 1500, zero));
+            sample(&Ctx::new(1), weights.view(), k, scheme)
+        });
+        assert_eq!(plus, minus);
+    }
+}

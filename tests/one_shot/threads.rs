@@ -31,22 +31,25 @@ fn one_long_vector_gives_the_same_result() {
     });
 }
 
-/// One thread reads more than 16 MB of doubles in several streams, and more threads do not.
+/// More than 16 MB of doubles are read in several streams, and floats never are.
 #[test]
 fn a_vector_beyond_the_caches_gives_the_same_result_and_the_same_error() {
     let len = (1 << 21) + 1900;
-    let mut weights = magnitudes(&gradient(len));
+    let floats = Array::new(SPS_F32, &magnitudes(&gradient(len)));
+    let mut weights = floats.numbers();
     for scheme in SCHEMES {
-        let view = f64s(&weights);
-        same_on_any_threads(|ctx| {
-            (sample(ctx, view, 900, scheme), sparsify(ctx, view, 900, scheme))
-        });
+        let both =
+            |ctx: &Ctx, view| (sample(ctx, view, 900, scheme), sparsify(ctx, view, 900, scheme));
+        let drawn = same_on_any_threads(|ctx| both(ctx, f64s(&weights)));
+        assert!(drawn == both(&Ctx::new(1), floats.view()));
     }
     for place in (0..len).step_by(len / 4 - 1) {
         let weight = std::mem::replace(&mut weights[place], -1e-9);
-        let status =
-            unsafe { sps_sample(Ctx::new(1).0, f64s(&weights), 1, SPS_STRATIFIED, &mut 0, &mut 0) };
-        refused(status, SPS_ERR_VALUE, &format!("weights[{place}] is negative"));
+        same_on_any_threads(|ctx| {
+            let status =
+                unsafe { sps_sample(ctx.0, f64s(&weights), 1, SPS_STRATIFIED, &mut 0, &mut 0) };
+            refused(status, SPS_ERR_VALUE, &format!("weights[{place}] is negative"));
+        });
         weights[place] = weight;
     }
 }

@@ -157,3 +157,17 @@ fn shards_are_remembered_through_merges_and_saving_in_bounded_memory() {
         refused(all.merge(&ctx, &halves[1]), SPS_ERR_ARGUMENT, "its own stream");
     }
 }
+
+/// The giant has the chunk scaled down, and summed again as it is once the giant is taken.
+#[test]
+fn signs_do_not_change_which_items_least_variance_keeps() {
+    for giant in [1.0, 1e300] {
+        let mut sizes = Ctx::new(1).exponentials(3000);
+        sizes[1000] = giant;
+        let signed =
+            Vec::from_iter(sizes.iter().zip([-1.0, 1.0, -1.0].repeat(1000)).map(|(x, s)| x * s));
+        let [plain, mixed] = [sizes, signed]
+            .map(|numbers| Reservoir::of(&Ctx::new(2), 20, SPS_MIN_VARIANCE, 0, &numbers).ids());
+        assert_eq!(plain, mixed);
+    }
+}
