@@ -55,7 +55,7 @@
 
 #define SPS_VERSION_MAJOR 0
 #define SPS_VERSION_MINOR 1
-#define SPS_VERSION_PATCH 3
+#define SPS_VERSION_PATCH 4
 
 /**
  * Draws with replacement from weights that never change, in O(1) a draw (Walker's alias method).

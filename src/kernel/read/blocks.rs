@@ -22,7 +22,7 @@ pub struct Sums<'a> {
     pub signs: bool,
     /// Whether `ceiling`'s bounds will do for narrow logits.
     pub rough: bool,
-    /// Whether these numbers are part of more than `FAR_BYTES`.
+    /// Whether the whole vector, of which a thread may see a share, has more than `FAR_BYTES`.
     pub far: bool,
 }
 
