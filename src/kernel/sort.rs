@@ -186,7 +186,7 @@ fn sort_near(from: &mut [u64], (low, high): Range, to: &mut [u64], tally: &mut T
 
 fn label(words: &[u64], buckets: &mut [u16], bucket: impl Fn(u64) -> u16 + Copy) {
     dispatch!(_simd => {
-        // A copy stays in registers.
+        #[expect(clippy::redundant_locals, reason = "a copy stays in registers")]
         let bucket = bucket;
         buckets.iter_mut().zip(words).for_each(|(slot, &word)| *slot = bucket(word));
     });
