@@ -158,11 +158,13 @@ fn shards_are_remembered_through_merges_and_saving_in_bounded_memory() {
     }
 }
 
-/// The giant has the chunk scaled down, and summed again as it is once the giant is taken.
+/// A giant has the chunk scaled down. Once it is taken, a rest that weighs less than 1 is summed
+/// again as it is.
 #[test]
 fn signs_do_not_change_which_items_least_variance_keeps() {
-    for giant in [1.0, 1e300] {
+    for (giant, unit) in [(1.0, 1.0), (1e300, 1.0), (1e300, 1e-6)] {
         let mut sizes = Ctx::new(1).exponentials(3000);
+        sizes.iter_mut().for_each(|size| *size *= unit);
         sizes[1000] = giant;
         let signed =
             Vec::from_iter(sizes.iter().zip([-1.0, 1.0, -1.0].repeat(1000)).map(|(x, s)| x * s));
