@@ -164,8 +164,7 @@ impl<'a> Vector<'a> {
     #[inline]
     pub fn sum_blocks(&self, start: usize, tiles: usize, out: Sums) -> bool {
         let bytes = self.window(start, out.lines.len() * LANES * tiles * TILE);
-        let far = self.bytes.len() > FAR_BYTES;
-        (self.reader.sum_blocks)(bytes, &self.lens, tiles, Sums { far, ..out })
+        (self.reader.sum_blocks)(bytes, self.bytes.len() > FAR_BYTES, &self.lens, tiles, out)
     }
 
     /// The largest stored number, -inf if there is none, or NaN if any is.

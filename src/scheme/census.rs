@@ -156,7 +156,7 @@ impl<'a> Census<'a> {
             let peaks = if self.plan.scheme == Scheme::MinVariance { level.len() } else { 0 };
             let signs = self.sign == Sign::NonNegative;
             let peaks = slots(&mut pyramid.peaks, peaks)?;
-            let sums = Sums { peaks, signs, rough: self.rough, ..level.into() };
+            let sums = Sums { peaks, lines: level, signs, rough: self.rough };
             let negative = sum_blocks_on_threads(vector, tiles, self.plan.threads, sums)?;
             for ends in pyramid.starts[1..=pyramid.depth].windows(2) {
                 let below = &*level;

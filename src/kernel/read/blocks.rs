@@ -22,8 +22,6 @@ pub struct Sums<'a> {
     pub signs: bool,
     /// Whether `ceiling`'s bounds will do for narrow logits.
     pub rough: bool,
-    /// Whether the whole vector, of which a thread may see a share, has more than `FAR_BYTES`.
-    pub far: bool,
 }
 
 /// For each of eight blocks, how far its largest weight lies below its sum: at most seven octaves,
@@ -70,14 +68,14 @@ impl Sums<'_> {
 
 impl<'a> From<&'a mut [Line]> for Sums<'a> {
     fn from(lines: &'a mut [Line]) -> Self {
-        Self { lines, peaks: &mut [], signs: false, rough: false, far: false }
+        Self { lines, peaks: &mut [], signs: false, rough: false }
     }
 }
 
 #[inline(always)]
 pub(super) fn sum_blocks<S: Isa, E: Element, const SOFTMAX: bool>(
     simd: S,
-    bytes: &[u8],
+    (bytes, far): (&[u8], bool),
     tiles: usize,
     mut out: Sums,
     map: impl Map,
@@ -86,7 +84,7 @@ pub(super) fn sum_blocks<S: Isa, E: Element, const SOFTMAX: bool>(
     let (zero, size) = (splat(simd, 0.0), tiles * TILE);
     let (mut least, mut done) = (zero, 0);
     let (mut columns, mut highs) = ([zero; LANES], [zero; LANES]);
-    if E::WIDE && !SOFTMAX && tiles == 1 && out.far {
+    if E::WIDE && !SOFTMAX && tiles == 1 && far {
         let stride = out.lines.len().min(numbers.len() / (LANES * size)) / STREAMS;
         let mut lines = [([zero; LANES], [zero; LANES]); STREAMS];
         for step in 0..(stride + 1) * LANES {

@@ -30,7 +30,8 @@ pub struct Reader {
     /// The sums of the lines of the tiles with these numbers.
     pub sum_lines: fn(&[u8], &Lens, &[u64], &mut [Line]),
     /// The sums of blocks of so many tiles, and whether they are spoiled by a negative number.
-    pub sum_blocks: fn(&[u8], &Lens, usize, Sums) -> bool,
+    /// The flag says that the whole vector, of which a thread may see a share, exceeds `FAR_BYTES`.
+    pub sum_blocks: fn(&[u8], bool, &Lens, usize, Sums) -> bool,
     /// The largest number, or NaN if there is one.
     pub peak: fn(&[u8]) -> f64,
 }
@@ -71,17 +72,17 @@ impl Reader {
                 sum_lines: entry!(|simd, bytes, lens, numbers, out| {
                     sum_lines::<S, E>(simd, bytes, numbers, out, Weight::<E, SOFTMAX>::new(lens))
                 }),
-                sum_blocks: entry!(|simd, bytes, lens, tiles, out| {
+                sum_blocks: entry!(|simd, bytes, far, lens, tiles, out| {
                     // Constants for the usual cases, which leave out much of the arithmetic.
                     if SOFTMAX || lens.scale != 1.0 || out.signs && !out.peaks.is_empty() {
                         let map = Weight::<E, SOFTMAX>::new(lens);
-                        sum_blocks::<S, E, SOFTMAX>(simd, bytes, tiles, out, map)
+                        sum_blocks::<S, E, SOFTMAX>(simd, (bytes, far), tiles, out, map)
                     } else if out.signs {
                         let out = Sums { peaks: &mut [], ..out };
-                        sum_blocks::<S, E, false>(simd, bytes, tiles, out, Stored)
+                        sum_blocks::<S, E, false>(simd, (bytes, far), tiles, out, Stored)
                     } else {
                         let plain = Weight::<E, false>::new(&Lens::PLAIN);
-                        sum_blocks::<S, E, false>(simd, bytes, tiles, out, plain)
+                        sum_blocks::<S, E, false>(simd, (bytes, far), tiles, out, plain)
                     }
                 }),
                 peak: entry!(|simd, bytes| peak::<E>(bytes)),
