@@ -40,8 +40,7 @@ pub fn find<S: Isa>(
     let mut node = S::u64s::from_slice(simd, nodes);
     // Appends a bit for each choice. A true mask is -1 as it stands, so it is subtracted.
     for later in [four, two, one] {
-        node =
-            (node + node) - later.select(S::u64s::splat(simd, u64::MAX), S::u64s::splat(simd, 0));
+        node = (node + node) - later.to_vector().cast_unsigned();
     }
     node.store_slice(nodes);
     one.select(b, a)

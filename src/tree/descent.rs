@@ -6,8 +6,9 @@ use super::{LANE_BITS, Tier, Tree, is_positive};
 use crate::kernel::abreast::{self, Columns, width};
 use crate::kernel::{Isa, LANES, Line, dispatch, flat, pow2, prefetch_far, set_bits};
 
-/// A level of so few lines stays in a near cache.
-const NEAR: usize = 2048;
+/// How many descents later a node's line is fetched. Any sooner, the fetch would wait for the step
+/// that finds the node, and hold up those behind it.
+const LAG: usize = 16;
 
 /// What a descent sees in place of a tree's own lines.
 pub(super) trait Cover: Copy {
@@ -214,21 +215,25 @@ fn step_all<S: Isa, C: Cover>(
         for group in groups {
             step_abreast(simd, cover, columns, group);
         }
+    } else if starts.is_empty() {
+        let fetch = |nodes: &[u64]| nodes.iter().for_each(|&at| prefetch_far(below, at as usize));
+        let mut waiting = [0; LAG];
+        for (number, (nodes, masses, places)) in groups.enumerate() {
+            let due = &mut waiting[number * width::<S>() % LAG..][..width::<S>()];
+            fetch(due);
+            let columns = starts_of_sums(simd, cover, sums, (nodes, places)).0;
+            step_abreast(simd, cover, columns, (nodes, masses, places));
+            due.copy_from_slice(nodes);
+        }
+        fetch(&waiting);
     } else {
+        // A tier with starts is narrow, so the level below it stays in a near cache.
         for (nodes, masses, places) in groups {
-            if starts.is_empty() {
-                let columns = starts_of_sums(simd, cover, sums, (nodes, places)).0;
-                step_abreast(simd, cover, columns, (nodes, masses, places));
-            } else {
-                let columns = simd.columns(
-                    #[inline(always)]
-                    |at| cover.starts(places[at], line(starts, nodes[at] as usize)),
-                );
-                step_abreast(simd, cover, columns, (nodes, masses, places));
-            }
-            if below.len() > NEAR {
-                nodes.iter().for_each(|&node| prefetch_far(below, node as usize));
-            }
+            let columns = simd.columns(
+                #[inline(always)]
+                |at| cover.starts(places[at], line(starts, nodes[at] as usize)),
+            );
+            step_abreast(simd, cover, columns, (nodes, masses, places));
         }
     }
     for ((node, mass), place) in last_nodes.iter_mut().zip(last_masses).zip(last_places) {
