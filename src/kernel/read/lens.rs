@@ -1,6 +1,8 @@
 //! From stored numbers to weights.
 
 use std::f64::consts::LOG2_E;
+use std::hint::black_box;
+use std::marker::PhantomData;
 
 use fearless_simd::{f64x8, prelude::*};
 
@@ -60,9 +62,17 @@ impl Map for Stored {
 }
 
 #[derive(Clone, Copy)]
-pub(super) struct Weight<E, const SOFTMAX: bool>(Lens, std::marker::PhantomData<E>);
+pub(super) struct Weight<E, const SOFTMAX: bool> {
+    lens: Lens,
+    /// Every bit but the sign, hidden from the compiler. It would move an `abs` ahead of the widening,
+    /// which is a fifth slower from a register than from memory.
+    unsigned: u64,
+    element: PhantomData<E>,
+}
 
 impl<E: Element, const SOFTMAX: bool> Weight<E, SOFTMAX> {
+    const OF_FLOATS: bool = !SOFTMAX && size_of::<E::Stored>() == size_of::<f32>();
+
     #[inline(always)]
     pub(super) fn new(&(mut lens): &Lens) -> Self {
         if SOFTMAX && E::WIDE {
@@ -71,15 +81,17 @@ impl<E: Element, const SOFTMAX: bool> Weight<E, SOFTMAX> {
             // Beyond these rates, the weights of narrow logits are all equal or all apart.
             lens.rate = (lens.rate * lens.scale * lens.boost).clamp(pow2(-600), pow2(600)) * LOG2_E;
         }
-        Self(lens, std::marker::PhantomData)
+        let unsigned = if Self::OF_FLOATS { black_box(u64::MAX >> 1) } else { 0 };
+        Self { lens, unsigned, element: PhantomData }
     }
 }
 
 impl<E: Element, const SOFTMAX: bool> Map for Weight<E, SOFTMAX> {
     #[inline(always)]
     fn apply<S: Isa>(self, x: f64x8<S>) -> f64x8<S> {
-        let Lens { scale, shift, rate, boost } = self.0;
+        let Lens { scale, shift, rate, boost } = self.lens;
         match (SOFTMAX, E::WIDE) {
+            _ if Self::OF_FLOATS => f64x8::from_bits(x.to_bits() & self.unsigned),
             (false, false) => x.abs(),
             (false, true) => x.abs() * scale,
             (true, false) => lifted_exp2([x], (shift, rate))[0],
@@ -89,7 +101,7 @@ impl<E: Element, const SOFTMAX: bool> Map for Weight<E, SOFTMAX> {
 
     #[inline(always)]
     fn as_exp2(self) -> Option<(f64, f64)> {
-        (SOFTMAX && !E::WIDE).then_some((self.0.shift, self.0.rate))
+        (SOFTMAX && !E::WIDE).then_some((self.lens.shift, self.lens.rate))
     }
 
     #[inline(always)]
