@@ -3,7 +3,7 @@
 
 use std::ops::Range;
 
-use fearless_simd::{mask64x8, prelude::*};
+use fearless_simd::{f64x8, mask64x8, prelude::*};
 
 use super::{Plan, Scheme};
 use crate::error::Result;
@@ -184,10 +184,16 @@ impl<'a> Census<'a> {
         &flat(self.level(0))[..self.blocks]
     }
 
+    /// Under least variance, for each block of a line, a close bound on its largest weight.
+    #[inline(always)]
+    pub fn peaks<S: Isa>(&self, simd: S, line: usize) -> f64x8<S> {
+        self.pyramid.peaks[line].bounds(self.level(0)[line].load(simd))
+    }
+
     /// Under least variance, which blocks of a line may have a weight above `bar`.
     #[inline(always)]
     pub fn may_exceed<S: Isa>(&self, simd: S, line: usize, bar: f64) -> mask64x8<S> {
-        self.pyramid.peaks[line].bounds(self.level(0)[line].load(simd)).simd_gt(bar)
+        self.peaks(simd, line).simd_gt(bar)
     }
 
     /// The numbers of the tiles in a block. The last may lie past the end, and read as zeros.

@@ -8,7 +8,7 @@ use fearless_simd::{f64x8, prelude::*};
 use super::{LEG, Leg};
 use crate::error::Result;
 use crate::kernel::math::LIFT;
-use crate::kernel::tile::{Total, collect, column_sums, split};
+use crate::kernel::tile::{Total, collect, column_sums, lane_sum, split};
 use crate::kernel::{Isa, LANES, TILE, Tile, flat, pow2, set_bits, splat, with_isa};
 use crate::scheme::Tools;
 use crate::scheme::census::{Census, FAINT};
@@ -72,10 +72,32 @@ pub fn threshold<S: Isa>(
 fn first_bar<S: Isa>(simd: S, census: &Census, k: usize, bound: f64) -> f64 {
     let sums = census.level(0).as_chunks().0;
     if sums.is_empty() || 2 * k > census.blocks {
-        return bound * 0.8 * (1.0 - k as f64 / census.weights.vector.len() as f64);
+        let guess = bound * 0.8 * (1.0 - k as f64 / census.weights.vector.len() as f64);
+        return if k > 4 * census.blocks { raise(simd, census, k, guess) } else { guess };
     }
     // Joining items can only lower the threshold, so that of the block sums is a sure bar.
     0.999 * newton(simd, (sums, 0.0), k, (0.0, bound))
+}
+
+/// A bar nearer the threshold, if the peaks prove one. With many draws to a block, most blocks would
+/// pass a low bar.
+///
+/// Capped at the bar, a block keeps at least its sum times bar / peak. The threshold is the capped
+/// total over k, which only grows with the cap.
+fn raise<S: Isa>(simd: S, census: &Census, k: usize, mut bar: f64) -> f64 {
+    with_isa!(simd, {
+        // The lines past these have stale peaks, which may read as NaN.
+        let (lines, mut gain) = (&census.level(0)[..census.blocks.div_ceil(LANES)], f64::INFINITY);
+        while gain > 1.1 {
+            let mut draws = splat(simd, 0.0);
+            for (line, sums) in lines.iter().enumerate() {
+                draws += sums.load(simd) / census.peaks(simd, line).max(bar);
+            }
+            gain = 0.999 * lane_sum(draws) / k as f64;
+            bar *= gain.max(1.0);
+        }
+        bar
+    })
 }
 
 struct BySize;
@@ -232,4 +254,47 @@ fn fill<S: Isa>(
 fn trim<S: Isa>(simd: S, pool: &mut [f64], k: usize) -> f64 {
     pool.select_nth_unstable_by(k - 1, |a, b| b.total_cmp(a));
     capped_sum(simd, &pool[k..], f64::INFINITY)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::input::{Sign, Vector};
+    use crate::kernel::for_level;
+    use crate::random::Rng;
+    use crate::scheme::census::Pyramid;
+    use crate::scheme::{Plan, Scheme};
+
+    fn by_sorting(mut weights: Vec<f64>, k: usize) -> f64 {
+        weights.sort_by(|a, b| b.total_cmp(a));
+        let (mut rest, mut certain) = (weights.iter().sum::<f64>(), 0);
+        while weights[certain] * (k - certain) as f64 > rest {
+            (rest, certain) = (rest - weights[certain], certain + 1);
+        }
+        rest / (k - certain) as f64
+    }
+
+    /// Each vector is shorter than the last, whose peaks lie past its own. NEON's maximum would
+    /// pass on their NaNs.
+    #[test]
+    fn peaks_raise_the_bar_close_to_the_threshold_and_never_past_it() {
+        let (mut rng, mut pyramid) = (Rng::new(4, 0), Pyramid::default());
+        let plan = Plan { scheme: Scheme::MinVariance, threads: 1 };
+        let shapes: [fn(usize, &mut Rng) -> f64; 4] = [
+            |_, rng| rng.exponential(),
+            |_, rng| rng.uniform(),
+            |at, _| if at < 5 * TILE { 100.0 } else { 1.0 },
+            |at, rng| if (at / TILE).is_multiple_of(3) { 0.0 } else { rng.uniform() },
+        ];
+        for (shape, len) in shapes.into_iter().zip([32_000, 30_000, 25_000, 21_000]) {
+            let (weights, k) = (Vec::from_iter((0..len).map(|at| shape(at, &mut rng))), len / 10);
+            let mut census = Census::new(Vector::of_f64(&weights), Sign::Any, plan, &mut pyramid);
+            let exact = by_sorting(weights.clone(), k);
+            let bar = for_level!(simd => {
+                assert!(census.take(simd).is_ok());
+                raise(simd, &census, k, 0.75 * exact)
+            });
+            assert!(0.9 * exact < bar && bar <= exact, "{bar} against {exact} at length {len}");
+        }
+    }
 }
