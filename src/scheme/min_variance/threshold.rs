@@ -274,8 +274,6 @@ mod tests {
         rest / (k - certain) as f64
     }
 
-    /// Each vector is shorter than the last, whose peaks lie past its own. NEON's maximum would
-    /// pass on their NaNs.
     #[test]
     fn peaks_raise_the_bar_close_to_the_threshold_and_never_past_it() {
         let (mut rng, mut pyramid) = (Rng::new(4, 0), Pyramid::default());
@@ -286,6 +284,10 @@ mod tests {
             |at, _| if at < 5 * TILE { 100.0 } else { 1.0 },
             |at, rng| if (at / TILE).is_multiple_of(3) { 0.0 } else { rng.uniform() },
         ];
+        // Leaves peaks past the end of the shorter vectors. They read as NaN, which NEON passes on.
+        let spiky = Vec::from_iter((0..32_768).map(|at| if at % TILE == 0 { 200.0 } else { 1.0 }));
+        let mut census = Census::new(Vector::of_f64(&spiky), Sign::Any, plan, &mut pyramid);
+        assert!(for_level!(simd => census.take(simd)).is_ok());
         for (shape, len) in shapes.into_iter().zip([32_000, 30_000, 25_000, 21_000]) {
             let (weights, k) = (Vec::from_iter((0..len).map(|at| shape(at, &mut rng))), len / 10);
             let mut census = Census::new(Vector::of_f64(&weights), Sign::Any, plan, &mut pyramid);
