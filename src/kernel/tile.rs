@@ -32,7 +32,7 @@ pub fn split<S: Isa>(simd: S, tile: &Tile, bar: f64) -> (u64, [f64x8<S>; LANES])
     let (mut above, mut rest) = ([mask64x8::splat(simd, false); LANES], load(simd, tile));
     for (above, x) in above.iter_mut().zip(&mut rest) {
         *above = x.simd_gt(bar);
-        *x = f64x8::from_bits(x.to_bits() & !above.to_vector().cast_unsigned());
+        *x = above.select(splat(simd, 0.0), *x);
     }
     (simd.bits_of(above), rest)
 }
