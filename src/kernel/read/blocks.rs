@@ -122,6 +122,9 @@ pub(super) fn sum_blocks<S: Isa, E: Element, const SOFTMAX: bool>(
     for number in done..out.lines.len() {
         if number * LANES * size >= numbers.len() {
             out.lines[number] = Line::ZERO;
+            if let Some(peaks) = out.peaks.get_mut(number) {
+                *peaks = Peaks::default();
+            }
             continue;
         }
         for (column, high) in columns.iter_mut().zip(&mut highs) {

@@ -86,11 +86,10 @@ fn first_bar<S: Isa>(simd: S, census: &Census, k: usize, bound: f64) -> f64 {
 /// total over k, which only grows with the cap.
 fn raise<S: Isa>(simd: S, census: &Census, k: usize, mut bar: f64) -> f64 {
     with_isa!(simd, {
-        // The lines past these have stale peaks, which may read as NaN.
-        let (lines, mut gain) = (&census.level(0)[..census.blocks.div_ceil(LANES)], f64::INFINITY);
+        let mut gain = f64::INFINITY;
         while gain > 1.1 {
             let mut draws = splat(simd, 0.0);
-            for (line, sums) in lines.iter().enumerate() {
+            for (line, sums) in census.level(0).iter().enumerate() {
                 draws += sums.load(simd) / census.peaks(simd, line).max(bar);
             }
             gain = 0.999 * lane_sum(draws) / k as f64;
@@ -284,7 +283,7 @@ mod tests {
             |at, _| if at < 5 * TILE { 100.0 } else { 1.0 },
             |at, rng| if (at / TILE).is_multiple_of(3) { 0.0 } else { rng.uniform() },
         ];
-        // Leaves peaks past the end of the shorter vectors. They read as NaN, which NEON passes on.
+        // Leaves peaks that a shorter vector must clear: they would read as NaN, which NEON passes on.
         let spiky = Vec::from_iter((0..32_768).map(|at| if at % TILE == 0 { 200.0 } else { 1.0 }));
         let mut census = Census::new(Vector::of_f64(&spiky), Sign::Any, plan, &mut pyramid);
         assert!(for_level!(simd => census.take(simd)).is_ok());
