@@ -1,6 +1,7 @@
 # The benchmarks; docs/performance.md describes them. No peer is needed to run them.
 #
 #   make bench [ROW=filter] [OURS=1] [DATA=folder] [PYTHON=interpreter]
+#   make bench OLD=another/libsparsample.so [ROW=filter] [DATA=folder]
 #   make bench-sweep [SWEEP=arguments]
 #   make bench-memory
 #   make plots [PYTHON=interpreter]
@@ -15,8 +16,12 @@ BENCH_DATA := $(if $(DATA),--data "$(DATA)")
 
 # A run of everything also rewrites the page's table.
 bench: all bench-build
+ifdef OLD
+	$(BENCH)/race --lib $(BENCH_LIB) --old "$(OLD)" $(BENCH_DATA) $(ROW)
+else
 	PYTHON="$(PYTHON)" $(BENCH)/table --lib $(BENCH_LIB) $(BENCH_DATA) $(if $(OURS),--ours) \
 	    $(if $(ROW)$(OURS),$(ROW),--write $(BENCH_PAGE))
+endif
 
 bench-sweep: all bench-build
 	$(BENCH)/sweep --lib $(BENCH_LIB) $(SWEEP)

@@ -42,6 +42,8 @@ const FEW_ROUNDS: usize = 5;
 impl Pace {
     pub const QUICK: Self = Self { slice: 0.005, rounds: 7 };
     pub const THOROUGH: Self = Self { slice: 0.005, rounds: 31 };
+    /// Short turns, since the differences between two builds are small and the machine drifts.
+    pub const AGAINST_ITSELF: Self = Self { slice: 0.002, rounds: 21 };
 
     /// The median seconds of one call of each runner.
     pub fn race(self, runners: &mut [Runner]) -> Vec<f64> {

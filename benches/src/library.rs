@@ -132,14 +132,21 @@ impl Library {
         Ok(Self { loaded: *loaded, last_error, level })
     }
 
-    /// A loaded library chooses its level once, so a second level takes a second copy.
-    pub fn open_lowered(path: &Path, level: &str) -> Result<Self> {
-        // Beside the original, since the usual temporary folder may forbid execution.
-        let copy = tempfile::NamedTempFile::new_in(path.parent().unwrap_or(path))?;
-        fs::copy(path, copy.path())?;
+    /// Loads a copy, which shares nothing with other loads of the same file. A loaded library
+    /// chooses its level once, so this is also the way to a second `level`.
+    pub fn open_copy(path: &Path, level: Option<&str>) -> Result<Self> {
+        const LEVEL: &str = "SPARSAMPLE_SIMD";
+        // Beside this program, since the usual temporary folder may forbid execution.
+        let copy = tempfile::NamedTempFile::new_in(env::current_exe()?.with_file_name(""))?;
+        fs::copy(path, copy.path()).with_context(|| format!("cannot read {}", path.display()))?;
+        let Some(level) = level else { return Self::open(copy.path()) };
+        let usual = env::var_os(LEVEL).unwrap_or_default();
         // SAFETY: this program has one thread.
-        unsafe { env::set_var("SPARSAMPLE_SIMD", level) };
-        Self::open(copy.path())
+        unsafe { env::set_var(LEVEL, level) };
+        let library = Self::open(copy.path());
+        // SAFETY: it still has.
+        unsafe { env::set_var(LEVEL, usual) };
+        library
     }
 
     #[inline]

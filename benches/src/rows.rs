@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use anyhow::Result;
+use anyhow::{Result, ensure};
 
 use crate::input::{GRADIENT, Input, Shape};
 use crate::report::count;
@@ -68,8 +68,18 @@ fn logits(form: fn(Input) -> Input) -> Source {
     Box::new(move |folder| Input::logits(folder).map(form))
 }
 
-/// The rows, under their headings.
-pub fn all() -> Vec<(&'static str, Vec<Row>)> {
+/// The rows whose names contain a filter, or all if there is none, under their headings.
+pub fn matching(filters: &[String]) -> Result<Vec<(&'static str, Vec<Row>)>> {
+    let mut sections = all();
+    for (_, rows) in &mut sections {
+        rows.retain(|row| filters.is_empty() || filters.iter().any(|part| row.name.contains(part)));
+    }
+    sections.retain(|(_, rows)| !rows.is_empty());
+    ensure!(!sections.is_empty(), "no row has such a name; `table --list` names them");
+    Ok(sections)
+}
+
+fn all() -> Vec<(&'static str, Vec<Row>)> {
     vec![
         ("Without replacement", sampling()),
         ("Tree", tree()),

@@ -17,7 +17,6 @@ table [OPTION]... [FILTER]...    times the rows whose names contain a filter, or
   --list         names the rows
   --ours         leaves out the peers
   --lib FILE     the library, by default target/release/libsparsample.so
-  --old FILE     another build of it, timed in the same rounds
   --data FOLDER  holds gradient.f32 and logits.f32, which are otherwise generated
   --thorough     the longer rounds of a full run, for a filtered one
   --write PAGE   puts the tables into that page
@@ -30,7 +29,6 @@ struct Options {
     ours_only: bool,
     thorough: bool,
     lib: Option<PathBuf>,
-    old: Option<PathBuf>,
     data: Option<PathBuf>,
     page: Option<PathBuf>,
 }
@@ -44,7 +42,6 @@ fn options() -> Result<Options> {
             Long("ours") => options.ours_only = true,
             Long("thorough") => options.thorough = true,
             Long("lib") => options.lib = Some(parser.value()?.into()),
-            Long("old") => options.old = Some(parser.value()?.into()),
             Long("data") => options.data = Some(parser.value()?.into()),
             Long("write") => options.page = Some(parser.value()?.into()),
             _ => anyhow::bail!("{}\n{USAGE}", argument.unexpected()),
@@ -60,7 +57,6 @@ struct Bench {
     options: Options,
     lib: Library,
     avx2: Option<Library>,
-    old: Option<Library>,
     peers: Peers,
 }
 
@@ -70,7 +66,6 @@ struct Times {
     avx2: Option<f64>,
     /// On one thread and on two.
     threads: Option<(f64, f64)>,
-    old: Option<f64>,
     read: Option<f64>,
     /// The fastest first.
     peers: Vec<(String, f64)>,
@@ -80,9 +75,8 @@ impl Bench {
     fn new(options: Options) -> Result<Self> {
         let path = options.lib.clone().unwrap_or(DEFAULT_PATH.into());
         let lib = Library::open(&path)?;
-        let old = options.old.as_deref().map(Library::open).transpose()?;
-        let avx2 = (lib.level == "avx512").then(|| Library::open_lowered(&path, "avx2"));
-        Ok(Self { options, lib, avx2: avx2.transpose()?, old, peers: Peers::default() })
+        let avx2 = (lib.level == "avx512").then(|| Library::open_copy(&path, Some("avx2")));
+        Ok(Self { options, lib, avx2: avx2.transpose()?, peers: Peers::default() })
     }
 
     fn measure(&self, row: &Row) -> Result<Times> {
@@ -91,7 +85,6 @@ impl Bench {
         let mut runners = vec![on(&self.lib, 1)?];
         let others = [
             self.avx2.as_ref().map(|lib| on(lib, 1)).transpose()?,
-            self.old.as_ref().and_then(|lib| on(lib, 1).ok()),
             row.task.reads_everything().then(|| bare_read(input.bytes())),
         ];
         let present = others.each_ref().map(Option::is_some);
@@ -106,7 +99,7 @@ impl Bench {
         let pace = if self.options.thorough { Pace::THOROUGH } else { Pace::QUICK };
         let times = pace.race(&mut runners);
         let mut rest = times[1..].iter().copied();
-        let [avx2, old, read] = present.map(|is| if is { rest.next() } else { None });
+        let [avx2, read] = present.map(|is| if is { rest.next() } else { None });
         let mut peers: Vec<_> = names.into_iter().zip(rest).collect();
         peers.sort_by(|a, b| a.1.total_cmp(&b.1));
         let mut seen = HashSet::new();
@@ -117,7 +110,7 @@ impl Bench {
             let pair = Pace::THOROUGH.race(&mut [on(&self.lib, 1)?, on(&self.lib, 2)?]);
             threads = Some((pair[0], pair[1]));
         }
-        Ok(Times { ours: times[0], avx2, threads, old, read, peers })
+        Ok(Times { ours: times[0], avx2, threads, read, peers })
     }
 
     fn setting(&self) -> String {
@@ -171,11 +164,8 @@ impl Times {
     }
 
     fn notes(&self) -> String {
-        let beside = |name: &'static str| {
-            move |other: f64| format!("{name} {} ({:.2} of ours); ", time(other), other / self.ours)
-        };
         let threads = |(one, two)| format!("2 threads {} ({}); ", time(two), ratio(one / two));
-        shown(self.old, beside("old")) + &shown(self.threads, threads) + &self.peer_list()
+        shown(self.threads, threads) + &self.peer_list()
     }
 
     /// A line of the table of threads, if the row has one.
@@ -199,13 +189,7 @@ fn print_line(name: &str, cells: &[impl AsRef<str>], notes: &str) {
 
 fn main() -> Result<()> {
     let options = options()?;
-    let mut sections = rows::all();
-    let filters = &options.filters;
-    for (_, rows) in &mut sections {
-        rows.retain(|row| filters.is_empty() || filters.iter().any(|part| row.name.contains(part)));
-    }
-    sections.retain(|(_, rows)| !rows.is_empty());
-    ensure!(!sections.is_empty(), "no row has such a name; --list names them");
+    let sections = rows::matching(&options.filters)?;
     if options.list {
         for row in sections.iter().flat_map(|(_, rows)| rows) {
             println!("{:<23} {}", row.name, row.title);
