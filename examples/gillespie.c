@@ -1,9 +1,10 @@
 /*
- * Gillespie's direct method (1977) on a tree of rates.
+ * Gillespie's direct method (1977) on a tree of rates, with the simulation's own generator.
  *
- * Molecules are made in a ring of cells, hop to a neighbour, and decay. An event changes the rates
- * of at most two cells, so a step costs O(log cells), and the total rate does not drift however
- * long the run. In the long run, the number in a cell is Poisson with mean BIRTH / DECAY.
+ * Molecules are made in a ring of cells, hop to a neighbour, and decay. A step finds an event by a
+ * random share of the total rate, then changes three or six rates in one call. It costs
+ * O(log cells), and the total does not drift however long the run. No sps_context is needed.
+ * In the long run, the number in a cell is Poisson with mean BIRTH / DECAY.
  */
 #include <math.h>
 #include <stdio.h>
@@ -22,28 +23,42 @@ static void check(sps_status status) {
     }
 }
 
+/* SplitMix64, as a number in [0, 1). Any generator will do. */
+static double uniform(uint64_t *state) {
+    uint64_t word = *state += 0x9e3779b97f4a7c15u;
+    word = (word ^ word >> 30) * 0xbf58476d1ce4e5b9u;
+    word = (word ^ word >> 27) * 0x94d049bb133111ebu;
+    return (double)((word ^ word >> 31) >> 11) * 0x1p-53;
+}
+
 typedef struct {
     int molecules[CELLS];
     double sum, sum_of_squares;
     sps_tree *rates; /* item cell * REACTIONS + reaction */
 } ring;
 
+/* The rates that one event changes: three in each of at most two cells. */
+typedef struct {
+    int64_t items[6];
+    double rates[6];
+    size_t len;
+} changes;
+
 /* An empty cell's decay and hops get the rate zero, and so never happen. */
-static void change(ring *state, int cell, int by) {
+static void change(ring *state, int cell, int by, changes *list) {
     const int before = state->molecules[cell], now = before + by;
-    const int64_t first = (int64_t)cell * REACTIONS;
     state->molecules[cell] = now;
     state->sum += by;
     state->sum_of_squares += now * now - before * before;
-    check(sps_tree_set(state->rates, first + REMOVE, DECAY * now));
-    check(sps_tree_set(state->rates, first + HOP_LEFT, HOP * now));
-    check(sps_tree_set(state->rates, first + HOP_RIGHT, HOP * now));
+    for (int reaction = REMOVE; reaction < REACTIONS; reaction++, list->len++) {
+        list->items[list->len] = cell * REACTIONS + reaction;
+        list->rates[list->len] = (reaction == REMOVE ? DECAY : HOP) * now;
+    }
 }
 
 int main(void) {
     ring state = {{0}, 0, 0, NULL};
-    sps_context *ctx = sps_context_new(1977, 0);
-    if (!ctx) return 1;
+    uint64_t generator = 1977;
     check(sps_tree_new(sps_f64(NULL, 0), &state.rates));
     check(sps_tree_resize(state.rates, CELLS * REACTIONS));
     for (int cell = 0; cell < CELLS; cell++) {
@@ -53,23 +68,23 @@ int main(void) {
     double mean = 0, mean_square = 0;
     long events = 0;
     for (double now = 0; now < END; events++) {
-        double u;
-        int64_t event;
-        check(sps_context_uniform(ctx, &u, 1));
-        const double next = now - log1p(-u) / sps_tree_total(state.rates);
+        const double total = sps_tree_total(state.rates);
+        const double next = now - log1p(-uniform(&generator)) / total;
         const double share = fmax(0, fmin(next, END) - fmax(now, SETTLED)) / (END - SETTLED);
         mean += share * state.sum / CELLS;
         mean_square += share * state.sum_of_squares / CELLS;
         now = next;
 
-        check(sps_tree_draw(ctx, state.rates, &event));
+        int64_t event;
+        check(sps_tree_find(state.rates, uniform(&generator) * total, &event));
         const int cell = (int)(event / REACTIONS), reaction = (int)(event % REACTIONS);
-        change(&state, cell, reaction == MAKE ? 1 : -1);
-        if (reaction == HOP_LEFT) change(&state, (cell + CELLS - 1) % CELLS, 1);
-        if (reaction == HOP_RIGHT) change(&state, (cell + 1) % CELLS, 1);
+        changes list = {.len = 0};
+        change(&state, cell, reaction == MAKE ? 1 : -1, &list);
+        if (reaction == HOP_LEFT) change(&state, (cell + CELLS - 1) % CELLS, 1, &list);
+        if (reaction == HOP_RIGHT) change(&state, (cell + 1) % CELLS, 1, &list);
+        check(sps_tree_set_many(state.rates, list.items, sps_f64(list.rates, list.len)));
     }
     sps_tree_free(state.rates);
-    sps_context_free(ctx);
 
     const double variance = mean_square - mean * mean, exact = BIRTH / DECAY;
     printf("%ld events; molecules in a cell: mean %.3f, variance %.3f (both %g in theory)\n", events,
