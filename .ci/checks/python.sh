@@ -1,5 +1,9 @@
 #!/usr/bin/env bash
 # Installs the Python package by each route, then lints and tests it, with its example and docs.
+#
+# Other checks that need the package and PyTorch share this installation. Each .txt in
+# .ci/with_python lists more requirements, and each .sh there runs last, in an empty directory, with
+# $source naming a copy of the project.
 set -euo pipefail
 .ci/apt cmake ninja-build ccache
 . .ci/outside.sh
@@ -10,7 +14,8 @@ python3 -m venv venv
 . venv/bin/activate
 quietly pip install uv
 quietly uv pip install scikit-build-core nanobind build numpy scipy ml_dtypes torch \
-    'dask[array,distributed]' pytest ruff mypy scipy-stubs clang-format==21.1.2
+    'dask[array,distributed]' pytest ruff mypy scipy-stubs clang-format==21.1.2 \
+    $(find "$source/.ci" -path '*/with_python/*.txt' -printf '-r %p ')
 
 (
     cd "$source"
@@ -18,7 +23,7 @@ quietly uv pip install scikit-build-core nanobind build numpy scipy ml_dtypes to
     ruff check --no-cache "${python_files[@]}"
     ruff format --no-cache --check "${python_files[@]}"
     mypy --cache-dir "$work/mypy"
-    clang-format --dry-run -Werror include/*.hpp python/src/* examples/cpp/*.cpp c_tests/cpp_header.cpp
+    clang-format --dry-run -Werror $(git ls-files {include,python,examples/cpp,c_tests}/'*.'{cpp,hpp})
 )
 
 # The routes compile the same C++, each in a directory of its own.
@@ -41,4 +46,7 @@ pytest -q tests
 mypy --strict --cache-dir "$work/mypy" tests/typed_use.py
 python reservoirs.py
 python "$checkout/.ci/doc_blocks.py" "$source" python
+for script in $(find "$source/.ci" -path '*/with_python/*.sh'); do
+    (export source && cd "$(mktemp -d -p "$work")" && bash "$script")
+done
 source_is_untouched
