@@ -1,39 +1,10 @@
 // sparsample.hpp hands its arguments to the right C calls, owns its handles and checks its ranges.
 // The laws themselves are tested in tests/.
 
-#include <sparsample.hpp>
+#include "support/expect.hpp"
 
 #include <cmath>
-#include <cstdio>
-#include <cstdlib>
-#include <cstring>
 #include <deque>
-#include <limits>
-
-namespace sps = sparsample;
-using sps::scheme;
-using Indices = std::vector<std::int64_t>;
-using Doubles = std::vector<double>;
-
-#define EXPECT(...) expect((__VA_ARGS__), #__VA_ARGS__, __LINE__)
-#define THROWS(status, text, ...)                                                                  \
-    expect(throws(status, text, [&] { __VA_ARGS__; }), #__VA_ARGS__, __LINE__)
-
-static void expect(bool holds, const char *text, int line) {
-    if (holds) return;
-    std::fprintf(stderr, "cpp_header.cpp:%d: %s\n", line, text);
-    std::exit(1);
-}
-
-template <class Call> static bool throws(sps_status status, const char *text, Call call) {
-    try {
-        call();
-    } catch (const sps::error &error) {
-        if (error.status() == status && std::strstr(error.what(), text)) return true;
-        std::fprintf(stderr, "%s: %s\n", sps_status_name(error.status()), error.what());
-    }
-    return false;
-}
 
 template <class T>
 constexpr bool only_moves =

@@ -16,6 +16,7 @@ list(JOIN static_link_flags " " pc_private)
 configure_file(cmake/sparsample.pc.in sparsample.pc @ONLY)
 
 install(FILES include/sparsample.h include/sparsample.hpp TYPE INCLUDE)
+install(DIRECTORY include/sparsample TYPE INCLUDE)
 install(FILES "${sparsample_libdir}/libsparsample.a" TYPE LIB)
 install(PROGRAMS "${sparsample_libdir}/${shared_file}" "${sparsample_libdir}/${soname}"
   "${sparsample_libdir}/${shared_link}" TYPE LIB)

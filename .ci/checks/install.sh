@@ -56,6 +56,14 @@ tar -xzf dist/sparsample-*.tar.gz
     cc -static "$consumer/main.c" $(pkg-config --static --cflags --libs sparsample) -Wl,--fatal-warnings -o whole
     ./whole
 
+    for hook in -DHOOK -UHOOK; do
+        c++ -std=c++17 -fno-exceptions -fno-rtti $warnings $hook "$source/c_tests/support/no_exceptions.cpp" \
+            $(pkg-config --cflags --libs sparsample) -o no_exceptions$hook
+    done
+    ./no_exceptions-DHOOK
+    ! said=$(ulimit -c 0; ./no_exceptions-UHOOK 2>&1) && [[ $said = *SPS_ERR_VALUE*negative* ]] ||
+        fail "without exceptions, a failure must end the program with its message"
+
     gfortran -std=f2008 -fcheck=all $warnings "$source/examples/fortran/sparsify.f90" \
         $(pkg-config --libs sparsample) -o fortran
     ./fortran

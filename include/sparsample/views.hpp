@@ -1,0 +1,158 @@
+// Part of sparsample.hpp: the ranges that calls read and write.
+
+#ifndef SPARSAMPLE_VIEWS_HPP
+#define SPARSAMPLE_VIEWS_HPP
+
+#include <cstdint>
+#include <functional>
+#include <initializer_list>
+#include <iterator>
+#include <memory>
+#include <type_traits>
+#include <utility>
+#include <vector>
+
+#include "error.hpp"
+
+namespace sparsample {
+
+namespace detail {
+
+template <class Range>
+using element = std::remove_pointer_t<decltype(std::data(std::declval<Range &>()))>;
+
+template <class Range, class T>
+using if_range_of = std::enable_if_t<std::is_convertible_v<element<Range> (*)[], T (*)[]>>;
+
+// Some ranges have data() and yet skip elements, such as a row of an Eigen matrix.
+template <class Range> element<Range> *contiguous(Range &range) {
+    const auto last = static_cast<std::ptrdiff_t>(std::size(range)) - 1;
+    if (last > 0 && &*std::next(std::begin(range), last) != std::data(range) + last)
+        fail(SPS_ERR_ARGUMENT, "the range is not contiguous");
+    return std::data(range);
+}
+
+} // namespace detail
+
+/// Any contiguous range of T, borrowed: a container, {pointer, count}, or, as an argument that is
+/// only read, a braced list of the elements.
+template <class T> struct span {
+    span(T *first, std::size_t count) noexcept : data(first), size(count) {}
+    template <class Range, class = detail::if_range_of<Range, T>>
+    span(Range &&range)
+        : span(detail::contiguous(range), static_cast<std::size_t>(std::size(range))) {}
+    // Without this, the 0 of {0, 2} would be taken for a null pointer.
+    template <class U = T, class = std::enable_if_t<std::is_const_v<U>>>
+    span(std::initializer_list<std::remove_const_t<T>> items) noexcept
+        : span(items.begin(), items.size()) {}
+
+    T *data;
+    std::size_t size;
+};
+
+namespace detail {
+
+// Whether a range's elements may die with it. They do not if it has no destructor to free them and
+// they lie outside it, as with std::span.
+template <class Range, class T> bool may_own(const Range &range, const T *first) noexcept {
+    const std::less<const void *> before;
+    const Range *object = std::addressof(range);
+    return !std::is_trivially_destructible_v<Range> ||
+           (!before(first, object) && before(first, object + 1));
+}
+
+// A range to be read later, by an object that may outlive the statement that made it. A named range
+// is borrowed. A temporary is moved here, and a braced list is copied.
+template <class T> struct kept : span<const T> {
+    kept(const T *first, std::size_t count) noexcept : span<const T>(first, count) {}
+    kept(std::initializer_list<T> items) : kept(std::vector<T>(items)) {}
+    template <class Range, class = std::enable_if_t<std::is_convertible_v<Range, span<const T>> &&
+                                                    !std::is_same_v<std::decay_t<Range>, kept>>>
+    kept(Range &&range) : span<const T>(borrow(range)) {
+        using Owner = std::remove_cv_t<std::remove_reference_t<Range>>;
+        if constexpr (!std::is_lvalue_reference_v<Range>) {
+            if (!may_own(range, this->data)) return;
+            if constexpr (std::is_constructible_v<Owner, Range>)
+                adopt(std::make_shared<Owner>(std::forward<Range>(range)));
+            else adopt(std::make_shared<std::vector<T>>(this->data, this->data + this->size));
+        }
+    }
+
+    std::shared_ptr<const void> owner;
+
+private:
+    static span<const T> borrow(span<const T> range) noexcept { return range; }
+    template <class Owner> void adopt(std::shared_ptr<Owner> range) {
+        span<const T>::operator=(borrow(*range));
+        owner = std::move(range);
+    }
+};
+
+} // namespace detail
+
+/// Numbers to read, from any contiguous range. double and float are read where they lie: a named
+/// range must outlive the view, and a temporary is moved into it. Other numbers, and a braced list,
+/// are copied to double. For halves pass sps_f16 or sps_bf16.
+class view {
+public:
+    view(sps_vector numbers) noexcept : raw_(numbers) {}
+    view(std::initializer_list<double> numbers) { copy(numbers.begin(), numbers.size()); }
+    template <class Range,
+              class T = std::remove_const_t<detail::element<const std::remove_reference_t<Range>>>,
+              class = std::enable_if_t<std::is_arithmetic_v<T>>>
+    view(Range &&range) {
+        if constexpr (dtype_of<T>() == 0) {
+            const span<const T> numbers(std::as_const(range));
+            copy(numbers.data, numbers.size);
+        } else if constexpr (std::is_lvalue_reference_v<Range>) keep<T>(std::as_const(range));
+        else keep<T>(std::forward<Range>(range));
+    }
+
+    sps_vector get() const noexcept { return raw_; }
+    std::size_t size() const noexcept { return raw_.len; }
+    friend view softmax(view logits, double temperature);
+
+private:
+    // 0 if the library does not read this type.
+    template <class T> static constexpr sps_dtype dtype_of() {
+        if (std::is_same_v<T, double>) return SPS_F64;
+        return std::is_same_v<T, float> ? SPS_F32 : 0;
+    }
+    template <class T> void keep(detail::kept<T> numbers) {
+        raw_ = {numbers.data, numbers.size, dtype_of<T>(), SPS_PLAIN, 1};
+        owner_ = std::move(numbers.owner);
+    }
+    template <class T> void copy(const T *first, std::size_t count) {
+        keep<double>(std::vector<double>(first, first + count));
+    }
+
+    sps_vector raw_;
+    std::shared_ptr<const void> owner_;
+};
+
+/// Reads logits as softmax(logits / temperature), row by row in a matrix.
+inline view softmax(view logits, double temperature = 1) {
+    logits.raw_ = sps_softmax(logits.raw_, temperature);
+    return logits;
+}
+
+/// Values to write: a contiguous range of double or float, or sps_f16_out or sps_bf16_out.
+class buffer {
+public:
+    buffer(sps_buffer slots) noexcept : raw_(slots) {}
+    template <class Range, class T = detail::element<Range>,
+              class = std::enable_if_t<std::is_same_v<T, double> || std::is_same_v<T, float>>>
+    buffer(Range &&range) {
+        const span<T> slots(range);
+        if constexpr (std::is_same_v<T, double>) raw_ = sps_f64_out(slots.data, slots.size);
+        else raw_ = sps_f32_out(slots.data, slots.size);
+    }
+    sps_buffer get() const noexcept { return raw_; }
+
+private:
+    sps_buffer raw_;
+};
+
+} // namespace sparsample
+
+#endif // SPARSAMPLE_VIEWS_HPP
