@@ -1,6 +1,6 @@
 # The benchmarks; docs/performance.md describes them. No peer is needed to run them.
 #
-#   make bench [ROW=filter] [OURS=1] [DATA=folder] [PYTHON=interpreter]
+#   make bench [ROW=filter] [OURS=1] [DATA=folder] [PYTHON=interpreter] [LLAMA=prefix]
 #   make bench OLD=another/libsparsample.so [ROW=filter] [DATA=folder]
 #   make bench-sweep [SWEEP=arguments]
 #   make bench-memory
@@ -37,15 +37,18 @@ plots: all bench-build
 	$(PYTHON) python/benches/plot.py docs/img/python.png
 
 # The peers are built for this very processor. The library is not.
-bench-build: $(patsubst %,$(BENCH)/peer_%.so,binary_tree gsl abseil boost)
+PEERS := $(basename $(notdir $(wildcard benches/peers/*.c benches/peers/*.cpp)))
+bench-build: $(PEERS:%=$(BENCH)/peer_%.so)
 	RUSTFLAGS="-C target-cpu=native" $(CARGO) build --release --locked \
 	    --manifest-path benches/Cargo.toml --target-dir $(TARGET_DIR)/bench
 
 PEER_FLAGS := -O3 -march=native -DNDEBUG -Wall -Wextra -fPIC -shared
-PEER_HEADERS := benches/peers/peer.h benches/peers/distribution.hpp
-PEER_PACKAGE_gsl := gsl
-PEER_PACKAGE_abseil := absl_random_distributions
-PEER_LIBS = $(if $(PEER_PACKAGE_$*),$$(pkg-config --cflags --libs $(PEER_PACKAGE_$*) 2>/dev/null))
+PEER_HEADERS := $(wildcard benches/peers/*.h benches/peers/*.hpp)
+package = $$(pkg-config --cflags --libs $(1) 2>/dev/null)
+PEER_LIBS_gsl := $(call package,gsl)
+PEER_LIBS_abseil := $(call package,absl_random_distributions)
+PEER_LIBS_llama := $(if $(LLAMA),-isystem $(LLAMA)/include -L$(LLAMA)/lib -Xlinker -rpath=$(abspath $(LLAMA))/lib) -lllama
+PEER_LIBS = $(PEER_LIBS_$*)
 
 # A peer whose headers are missing is not built, and the run says how to get it.
 define build_peer

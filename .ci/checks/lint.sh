@@ -10,5 +10,6 @@ cargo clippy --quiet --locked --manifest-path benches/Cargo.toml \
     --target-dir "${CARGO_TARGET_DIR:-target}/bench" -- -D warnings
 
 .ci/apt libgsl-dev libabsl-dev libboost-dev
-cc -std=c99 -Wall -Wextra -pedantic -Werror -fsyntax-only benches/peers/*.c
+# Not llama.c, which needs the header of llama.cpp.
+cc -std=c11 -Wall -Wextra -pedantic -Werror -fsyntax-only benches/peers/{binary_tree,gsl}.c
 c++ -std=c++17 -Wall -Wextra -Werror -fsyntax-only benches/peers/*.cpp

@@ -13,9 +13,11 @@ struct Generator {
     peer_rng state = 1;
 };
 
-}  // namespace
+} // namespace
 
-void *peer_new(const double *weights, size_t len) { return new Distribution(weights, weights + len); }
+void *peer_new(const double *weights, size_t len) {
+    return new Distribution(weights, weights + len);
+}
 
 void peer_free(void *peer) { delete static_cast<Distribution *>(peer); }
 

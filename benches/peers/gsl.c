@@ -11,7 +11,8 @@ void peer_free(void *peer) { gsl_ran_discrete_free(peer); }
 
 void peer_draw(void *peer, size_t k, int64_t *indices) {
     static peer_rng state = 1;
-    static const gsl_rng_type type = {.name = "lehmer", .size = sizeof state, .get_double = uniform};
+    static const gsl_rng_type type = {
+        .name = "splitmix", .size = sizeof state, .get_double = uniform};
     const gsl_rng rng = {.type = &type, .state = &state};
     for (size_t i = 0; i < k; i++) indices[i] = (int64_t)gsl_ran_discrete(&rng, peer);
 }

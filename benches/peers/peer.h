@@ -1,4 +1,4 @@
-/* What each C or C++ peer exports to src/peers/native.rs, and the fast generator they all use. */
+/* What each tree or table exports to src/peers/handles.rs, and the generator of all C peers. */
 #ifndef PEER_H
 #define PEER_H
 
@@ -17,12 +17,14 @@ void peer_set(void *peer, size_t k, const int64_t *indices, const double *weight
 }
 #endif
 
-/* A 128-bit Lehmer generator: one multiplication for a word. The state is odd. */
-__extension__ typedef unsigned __int128 peer_rng;
+/* SplitMix64. */
+typedef uint64_t peer_rng;
 
 static inline uint64_t peer_word(peer_rng *rng) {
-    *rng *= UINT64_C(0xda942042e4dd58b5);
-    return (uint64_t)(*rng >> 64);
+    uint64_t word = *rng += UINT64_C(0x9e3779b97f4a7c15);
+    word = (word ^ word >> 30) * UINT64_C(0xbf58476d1ce4e5b9);
+    word = (word ^ word >> 27) * UINT64_C(0x94d049bb133111eb);
+    return word ^ word >> 31;
 }
 
 static inline double peer_uniform(peer_rng *rng) {

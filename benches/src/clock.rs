@@ -41,7 +41,7 @@ const FEW_ROUNDS: usize = 5;
 
 impl Pace {
     pub const QUICK: Self = Self { slice: 0.005, rounds: 7 };
-    pub const THOROUGH: Self = Self { slice: 0.005, rounds: 31 };
+    pub const THOROUGH: Self = Self { slice: 0.005, rounds: 15 };
     /// Short turns, since the differences between two builds are small and the machine drifts.
     pub const AGAINST_ITSELF: Self = Self { slice: 0.002, rounds: 21 };
 
@@ -56,7 +56,7 @@ impl Pace {
                 if each < LONG {
                     // The others have pushed this one's data out of the caches.
                     runner(times);
-                } else if each > 4.0 * LONG && round >= FEW_ROUNDS {
+                } else if round >= FEW_ROUNDS {
                     continue;
                 }
                 samples.push(runner(times) / times as f64);

@@ -18,6 +18,9 @@ pub enum Numbers {
     F32(Vec<f32>),
     F16(Vec<u16>),
     BF16(Vec<u16>),
+    I32(Vec<i32>),
+    I64(Vec<i64>),
+    U8(Vec<u8>),
 }
 
 pub enum Layout {
@@ -76,13 +79,6 @@ impl Shape {
     }
 }
 
-/// The weights that a tree is updated with, in a cycle. Drawing favours heavy items, so only
-/// replacements of this law, Gamma(2), leave the tree's weights exponential however long it runs.
-pub fn fresh_weights() -> Vec<f64> {
-    let mut rng = generator(2);
-    (0..4096).map(|_| rng.sample::<f64, _>(Exp1) + rng.sample::<f64, _>(Exp1)).collect()
-}
-
 pub const GRADIENT: (usize, usize) = (768, 3072);
 pub const LOGITS: (usize, usize) = (32, 50257);
 
@@ -106,7 +102,7 @@ fn matrix(
 }
 
 impl Input {
-    fn dense(numbers: Numbers, rows: usize, cols: usize) -> Self {
+    pub fn dense(numbers: Numbers, rows: usize, cols: usize) -> Self {
         Self { numbers, rows, cols, layout: Layout::RowMajor, softmax: false }
     }
 
@@ -127,19 +123,20 @@ impl Input {
         Ok(Self { softmax: true, ..matrix(folder, "logits.f32", LOGITS, logit)? })
     }
 
-    /// Each node has from 1 to 19 edges, with exponential weights.
-    pub fn graph(nodes: usize) -> Self {
-        let mut rng = generator(5);
-        let (mut offsets, mut columns, mut weights) = (vec![0], Vec::new(), Vec::new());
-        for _ in 0..nodes {
-            for _ in 0..rng.random_range(1..20) {
-                columns.push(rng.random_range(0..nodes as i32));
-                weights.push(rng.sample(Exp1));
-            }
-            offsets.push(columns.len() as i32);
-        }
-        let layout = Layout::Csr { offsets, columns };
-        Self { layout, ..Self::dense(Numbers::F32(weights), nodes, nodes) }
+    /// Normal noise.
+    pub fn normal(rows: usize, cols: usize, deviation: f32) -> Self {
+        let mut rng = generator(13);
+        let numbers = (0..rows * cols).map(|_| deviation * rng.sample::<f32, _>(StandardNormal));
+        Self::dense(Numbers::F32(numbers.collect()), rows, cols)
+    }
+
+    pub fn in_rows_of(self, cols: usize) -> Self {
+        Self { rows: self.rows * self.cols / cols, cols, ..self }
+    }
+
+    /// The same doubles in another type.
+    pub fn convert<T>(self, wrap: fn(Vec<T>) -> Numbers, convert: fn(f64) -> T) -> Self {
+        Self { numbers: wrap(self.doubles().iter().copied().map(convert).collect()), ..self }
     }
 
     pub fn flat(self) -> Self {
@@ -177,6 +174,9 @@ impl Input {
             Numbers::F64(numbers) => bytemuck::cast_slice(numbers),
             Numbers::F32(numbers) => bytemuck::cast_slice(numbers),
             Numbers::F16(bits) | Numbers::BF16(bits) => bytemuck::cast_slice(bits),
+            Numbers::I32(numbers) => bytemuck::cast_slice(numbers),
+            Numbers::I64(numbers) => bytemuck::cast_slice(numbers),
+            Numbers::U8(numbers) => numbers,
         }
     }
 
@@ -187,6 +187,9 @@ impl Input {
             Numbers::F32(_) => (2, 4, "float32"),
             Numbers::F16(_) => (3, 2, "float16"),
             Numbers::BF16(_) => (4, 2, "bfloat16"),
+            Numbers::I32(_) => (5, 4, "int32"),
+            Numbers::I64(_) => (7, 8, "int64"),
+            Numbers::U8(_) => (9, 1, "uint8"),
         }
     }
 

@@ -2,71 +2,17 @@
 
 use std::ffi::{CStr, c_char, c_void};
 use std::path::Path;
-use std::ptr::null;
 use std::{env, fs};
 
-use anyhow::{Context, Result, anyhow};
+use anyhow::{Context, Result, anyhow, ensure};
 
-use crate::input::{Input, Layout};
+use crate::task::Scheme;
+use crate::views::Vector;
 
 pub const DEFAULT_PATH: &str = "target/release/libsparsample.so";
 
 /// Any of the library's opaque types.
 pub type Raw = *mut c_void;
-
-#[repr(C)]
-#[derive(Clone, Copy)]
-pub struct Vector {
-    pub data: *const u8,
-    pub len: usize,
-    dtype: u32,
-    transform: u32,
-    temperature: f64,
-}
-
-impl Vector {
-    pub fn of(input: &Input) -> Self {
-        let (data, len, dtype) = (input.bytes().as_ptr(), input.elements(), input.element().0);
-        Self { data, len, dtype, transform: input.softmax.into(), temperature: 1.0 }
-    }
-
-    pub fn of_doubles(doubles: &[f64]) -> Self {
-        let (data, len) = (doubles.as_ptr().cast(), doubles.len());
-        Self { data, len, dtype: 1, transform: 0, temperature: 1.0 }
-    }
-}
-
-#[repr(C)]
-pub struct Buffer {
-    pub data: *mut u64,
-    pub len: usize,
-    pub dtype: u32,
-}
-
-#[repr(C)]
-#[derive(Clone, Copy)]
-pub struct Matrix {
-    values: Vector,
-    shape: [usize; 2],
-    strides: [usize; 2],
-    offsets: *const i32,
-    columns: *const i32,
-    index_bits: u32,
-    selected: *const i64,
-    selected_len: usize,
-}
-
-impl Matrix {
-    pub fn of(input: &Input) -> Self {
-        let (strides, offsets, columns, index_bits) = match &input.layout {
-            Layout::RowMajor => ([input.cols, 1], null(), null(), 0),
-            Layout::ColumnMajor => ([1, input.rows], null(), null(), 0),
-            Layout::Csr { offsets, columns } => ([0, 0], offsets.as_ptr(), columns.as_ptr(), 32),
-        };
-        let (values, shape, selected) = (Vector::of(input), [input.rows, input.cols], null());
-        Self { values, shape, strides, offsets, columns, index_bits, selected, selected_len: 0 }
-    }
-}
 
 /// `function!(library, name(argument types) -> result)`, where the result is a status unless given.
 macro_rules! function {
@@ -161,9 +107,29 @@ impl Library {
         Ok(context)
     }
 
-    /// What builds a "tree" or an "alias" table.
-    pub fn builder(&self, kind: &str) -> Result<impl Fn(Vector) -> Handle + use<'_>> {
-        let new: extern "C" fn(Vector, &mut Raw) -> i32 =
+    /// Fails if this build does not know the scheme, or the element type of `like`.
+    pub fn require(&self, scheme: Scheme, like: Vector) -> Result<()> {
+        let sample = function!(self, sps_sample(Raw, Vector, usize, u32, &mut i64, &mut usize));
+        // These bytes are a positive number in every type.
+        let (ctx, number) = (self.context(1)?, [0x3c3c_3c3c_3c3c_3c3c_u64]);
+        let one = Vector { data: number.as_ptr().cast(), len: 1, ..like };
+        let status = sample(ctx.raw, one, 1, scheme as u32, &mut 0, &mut 0);
+        ensure!(status == 0, text((self.last_error)()));
+        Ok(())
+    }
+
+    /// Those that this build knows, with their names. It prints a line for each of the others.
+    pub fn schemes(&self) -> Vec<(Scheme, &'static str)> {
+        let known = |&(scheme, name): &(Scheme, &str)| {
+            let outcome = self.require(scheme, Vector::of_doubles(&[]));
+            outcome.inspect_err(|lack| println!("Skipped {name}: {lack}.")).is_ok()
+        };
+        Scheme::ALL.into_iter().filter(known).collect()
+    }
+
+    /// What builds a "tree" or an "alias" table from a vector, or a "graph" from a matrix.
+    pub fn builder<View>(&self, kind: &str) -> Result<impl Fn(View) -> Handle + use<'_, View>> {
+        let new: extern "C" fn(View, &mut Raw) -> i32 =
             symbol(&self.loaded, &format!("sps_{kind}_new"))?;
         let free = symbol(&self.loaded, &format!("sps_{kind}_free"))?;
         Ok(move |weights| {

@@ -25,9 +25,11 @@ pub fn time(seconds: f64) -> String {
     format!("{number:.decimals$} {name}")
 }
 
-/// Rounded down, so that a ratio never seems to meet a target that it misses.
+/// Rounded down, so that a ratio never seems better than it is.
 pub fn ratio(ratio: f64) -> String {
-    if ratio < 20.0 {
+    if ratio < 1.0 {
+        format!("{:.2}x", (ratio * 100.0).floor() / 100.0)
+    } else if ratio < 20.0 {
         format!("{:.1}x", (ratio * 10.0).floor() / 10.0)
     } else {
         format!("{}x", ratio.floor())

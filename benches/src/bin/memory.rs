@@ -9,10 +9,11 @@ use std::sync::atomic::{AtomicIsize, Ordering::Relaxed};
 
 use anyhow::{Result, ensure};
 use sparsample_bench::input::{Input, Shape};
-use sparsample_bench::library::{DEFAULT_PATH, Library, Vector};
-use sparsample_bench::ours;
+use sparsample_bench::library::{DEFAULT_PATH, Library};
 use sparsample_bench::report::{count, heading, line, write_section};
-use sparsample_bench::task::{Scheme, Task};
+use sparsample_bench::task::Task;
+use sparsample_bench::views::{Matrix, Vector};
+use sparsample_bench::{graphs, ours};
 
 static HELD: AtomicIsize = AtomicIsize::new(0);
 static PEAK: AtomicIsize = AtomicIsize::new(0);
@@ -85,34 +86,47 @@ fn usage<T>(work: impl FnOnce() -> T) -> Usage {
 }
 
 fn handles(lib: &Library, inputs: &[Input]) -> Result<String> {
-    let mut table = heading(&["handle", "bytes an item", "while it is built", "target"]);
-    for (kind, most) in [("tree", 11.0), ("alias", 12.0)] {
+    let mut table = heading(&["handle", "bytes", "while it is built"]);
+    for kind in ["tree", "alias"] {
         let build = lib.builder(kind)?;
         // At a thread's first call, the loader allocates its error message. That is no handle's.
         drop(build(Vector::of(&inputs[0])));
         for input in inputs {
             let Usage { held, peak, .. } = usage(|| build(Vector::of(input)));
             ensure!(held > 0.0, "the library's allocations do not come through this program");
-            let [held, peak] = [held, peak].map(|bytes| bytes / input.cols as f64);
-            let target = format!("{most}{}", if held > most { ", missed" } else { "" });
-            let name = format!("{kind}, n = {}", count(input.cols));
-            table += &line(&[name, format!("{held:.1}"), format!("{peak:.1}"), target]);
+            let name = format!("{kind} of {}, for each item", count(input.cols));
+            table += &bytes_for_each(name, [held, peak], input.cols);
         }
     }
     Ok(table)
 }
 
+fn bytes_for_each(name: String, bytes: [f64; 2], len: usize) -> String {
+    let [held, peak] = bytes.map(|bytes| format!("{:.1}", bytes / len as f64));
+    line(&[name, held, peak])
+}
+
+/// More lines for the table of handles. A graph without edges shows what the rows alone take.
+fn graph(lib: &Library) -> Result<String> {
+    const NODES: usize = 1_000_000;
+    let build = lib.builder("graph")?;
+    let inputs = [graphs::without_edges(NODES), graphs::with_hubs(NODES)];
+    let [rows, all] = inputs.each_ref().map(|input| usage(|| build(Matrix::of(input))));
+    let edges = [all.held - rows.held, all.peak - rows.peak];
+    Ok(bytes_for_each("graph, for each of 1e6 rows".into(), [rows.held, rows.peak], NODES)
+        + &bytes_for_each("and for each of 1e7 edges".into(), edges, inputs[1].elements()))
+}
+
 fn one_shot_calls(lib: &Library, inputs: &[Input]) -> Result<String> {
     const K: usize = 1000;
-    const MOST: f64 = 0.05;
-    let mut table =
-        heading(&["call", "scratch", "of the input", "target", "allocations once warm"]);
+    let mut table = heading(&["call", "scratch", "of the input", "allocations once warm"]);
+    let schemes = lib.schemes();
     for input in inputs {
         for (verb, task) in
             [("sample", Task::Sample as fn(_, _) -> _), ("sparsify", Task::Sparsify)]
         {
             let (mut peak, mut allocations) = (0.0, 0);
-            for (scheme, _) in Scheme::ALL {
+            for &(scheme, _) in &schemes {
                 let mut call = ours::prepare(lib, 1, task(K, scheme), input)?;
                 peak = usage(|| call(1)).peak.max(peak);
                 allocations += usage(|| call(20)).allocations;
@@ -122,7 +136,6 @@ fn one_shot_calls(lib: &Library, inputs: &[Input]) -> Result<String> {
                 format!("{verb} {} of {}, the worst scheme", count(K), count(input.cols)),
                 format!("{:.0} kB", peak / 1e3),
                 format!("{:.2}%", 100.0 * share),
-                format!("{}%{}", 100.0 * MOST, if share > MOST { ", missed" } else { "" }),
                 allocations.to_string(),
             ]);
         }
@@ -134,7 +147,10 @@ fn main() -> Result<()> {
     let mut arguments = env::args().skip(1);
     let lib = Library::open(Path::new(&arguments.next().unwrap_or(DEFAULT_PATH.into())))?;
     let inputs = [1000, 1_000_000, 10_000_000].map(|n| Shape::Exponential.weights(n));
-    let tables = format!("{}\n{}", handles(&lib, &inputs)?, one_shot_calls(&lib, &inputs[1..])?);
+    let handles = handles(&lib, &inputs)?;
+    let graph = graph(&lib).inspect_err(|lack| println!("Skipped the graph: {lack}."));
+    let calls = one_shot_calls(&lib, &inputs[1..])?;
+    let tables = format!("{handles}{}\n{calls}", graph.unwrap_or_default());
     print!("{tables}");
     arguments.next().map_or(Ok(()), |page| write_section(Path::new(&page), "memory", &tables))
 }

@@ -7,9 +7,9 @@ use lexopt::prelude::*;
 use sparsample_bench::clock::Pace;
 use sparsample_bench::input::Input;
 use sparsample_bench::library::{DEFAULT_PATH, Library};
+use sparsample_bench::ours;
 use sparsample_bench::report::time;
-use sparsample_bench::task::Task;
-use sparsample_bench::{ours, rows};
+use sparsample_bench::rows::{self, Row};
 
 const USAGE: &str = "\
 race --old FILE [OPTION]... [FILTER]...    races the rows whose names contain a filter, or all
@@ -34,14 +34,15 @@ impl Pair {
     }
 
     /// The cells of a row, or why a build cannot do it.
-    fn race(&mut self, task: Task, input: &Input) -> Result<String> {
-        let old = ours::prepare(&self.old, 1, task, input).context("the old build")?;
-        let new = ours::prepare(&self.new, 1, task, input).context("the new build")?;
+    fn race(&mut self, row: &Row, input: &Input) -> Result<String> {
+        let old = ours::prepare(&self.old, 1, row.task, input).context("the old build")?;
+        let new = ours::prepare(&self.new, 1, row.task, input).context("the new build")?;
         let times = Pace::AGAINST_ITSELF.race(&mut [old, new]);
-        let ratio = times[0] / times[1];
+        let [old, new] = [times[0], times[1]].map(|all| all / row.jobs as f64);
+        let ratio = old / new;
         self.ratios.push(ratio);
         let mark = if ratio < LOSS { "LOSES" } else { "" };
-        Ok(format!("{:>10}{:>10}{ratio:>9.2} {mark:<5}", time(times[0]), time(times[1])))
+        Ok(format!("{:>10}{:>10}{ratio:>9.2} {mark:<5}", time(old), time(new)))
     }
 
     fn summary(&self) -> String {
@@ -76,8 +77,7 @@ fn main() -> Result<()> {
     println!("{:<28}{}", "row", pairs.iter().map(heading).collect::<String>().trim_end());
     for row in rows::matching(&filters)?.into_iter().flat_map(|(_, rows)| rows) {
         let input = (row.input)(data.as_deref())?;
-        let cells: Result<String> =
-            pairs.iter_mut().map(|pair| pair.race(row.task, &input)).collect();
+        let cells: Result<String> = pairs.iter_mut().map(|pair| pair.race(&row, &input)).collect();
         let cells = cells.unwrap_or_else(|reason| format!("skipped: {reason:#}"));
         println!("{:<28}{}", row.name, cells.trim_end());
     }

@@ -15,7 +15,7 @@ use sparsample_bench::task::{Scheme, Task};
 const USAGE: &str = "\
 sweep [OPTION]... [FILTER]...    a filter is part of a name such as sample-without,
                                  sparsify-minvar, sample-with- or tree-without
-  --n LIST       lengths, such as 10,1e6; by default the powers of ten from 10 to 1e6
+  --n LIST       lengths, such as 10,1e6; by default twelve from 2 to 1e6
   --k LIST       by default 1, 3, 10, 30, ... up to n
   --shape LIST   of uniform, zipf, geometric, sorted, constant, giant, zeros; by default all.
                  Exponential weights are always timed: the others are judged against them
@@ -37,7 +37,7 @@ const SHAPES: [(Shape, &str); 8] = [
 const SHAPE_LIMIT: f64 = 4.0;
 /// How many times slower a cell may be than a larger k, or than a smaller k or n scaled up.
 const STEP_LIMIT: f64 = 2.0;
-/// What a tenfold n may cost beyond that, as the input leaves a cache, unless a bare read pays more.
+/// What the next n may cost beyond that, as the input leaves a cache, unless a bare read pays more.
 const CACHE_STEP: f64 = 2.0;
 const WORST_SHOWN: usize = 30;
 
@@ -53,7 +53,7 @@ struct Options {
 fn options() -> Result<Options> {
     let mut options = Options {
         filters: Vec::new(),
-        lengths: (1..=6).map(|exponent| 10usize.pow(exponent)).collect(),
+        lengths: vec![2, 4, 10, 16, 30, 64, 100, 300, 1000, 10_000, 100_000, 1_000_000],
         ks: None,
         shapes: SHAPES.to_vec(),
         flagged_only: false,
@@ -94,14 +94,14 @@ impl Verb {
     }
 }
 
-fn verbs() -> Vec<Verb> {
+fn verbs(lib: &Library) -> Vec<Verb> {
     let verb = |name, task, scheme| Verb { name, task, scheme };
     let mut verbs = Vec::new();
-    for (scheme, name) in Scheme::ALL {
+    for (scheme, name) in lib.schemes() {
         verbs.push(verb(format!("sample-{name}"), Task::Sample as fn(_, _) -> _, scheme));
         verbs.push(verb(format!("sparsify-{name}"), Task::Sparsify, scheme));
+        verbs.push(verb(format!("tree-{name}"), Task::TreeDraw, scheme));
     }
-    verbs.push(verb("tree-without".into(), Task::TreeDraw, Scheme::WithoutReplacement));
     verbs
 }
 
@@ -167,7 +167,7 @@ fn default_ks(n: usize) -> Vec<usize> {
 fn main() -> Result<()> {
     let options = options()?;
     let lib = Library::open(&options.lib)?;
-    let mut verbs = verbs();
+    let mut verbs = verbs(&lib);
     let wanted = |name: String| options.filters.iter().any(|part| name.contains(part));
     verbs.retain(|verb| options.filters.is_empty() || wanted(format!("{}-", verb.name)));
     ensure!(!verbs.is_empty(), "no verb has such a name\n{USAGE}");

@@ -3,14 +3,14 @@
 use std::collections::HashSet;
 use std::path::PathBuf;
 
-use anyhow::{Result, ensure};
+use anyhow::Result;
 use lexopt::prelude::*;
 use sparsample_bench::clock::{Pace, bare_read};
 use sparsample_bench::library::{DEFAULT_PATH, Library};
 use sparsample_bench::ours;
 use sparsample_bench::peers::Peers;
 use sparsample_bench::report::{self, heading, line, ratio, time};
-use sparsample_bench::rows::{self, Row, THREAD_TARGET, Target};
+use sparsample_bench::rows::{self, Row};
 
 const USAGE: &str = "\
 table [OPTION]... [FILTER]...    times the rows whose names contain a filter, or all
@@ -18,9 +18,9 @@ table [OPTION]... [FILTER]...    times the rows whose names contain a filter, or
   --ours         leaves out the peers
   --lib FILE     the library, by default target/release/libsparsample.so
   --data FOLDER  holds gradient.f32 and logits.f32, which are otherwise generated
-  --thorough     the longer rounds of a full run, for a filtered one
-  --write PAGE   puts the tables into that page
-PYTHON names the interpreter that has NumPy, PyTorch and TorchRL.";
+  --thorough     the longer rounds and the two threads of a full run, for a filtered one
+  --write PAGE   replaces the tables of that page with the rows timed
+PYTHON names the interpreter that has the peers in Python.";
 
 #[derive(Default)]
 struct Options {
@@ -47,9 +47,8 @@ fn options() -> Result<Options> {
             _ => anyhow::bail!("{}\n{USAGE}", argument.unexpected()),
         }
     }
-    let whole = options.filters.is_empty() && !options.ours_only;
-    ensure!(whole || options.page.is_none(), "--write needs every row, with its peers");
-    options.thorough |= whole;
+    options.thorough |=
+        options.page.is_some() || (options.filters.is_empty() && !options.ours_only);
     Ok(options)
 }
 
@@ -60,15 +59,18 @@ struct Bench {
     peers: Peers,
 }
 
-/// The seconds that each took on one row.
-struct Times {
+/// The seconds of one job at one level, for the library and for the others, the fastest first.
+struct Standing {
     ours: f64,
-    avx2: Option<f64>,
+    others: Vec<(String, f64)>,
+}
+
+struct Times {
+    usual: Standing,
+    avx2: Option<Standing>,
+    read: Option<f64>,
     /// On one thread and on two.
     threads: Option<(f64, f64)>,
-    read: Option<f64>,
-    /// The fastest first.
-    peers: Vec<(String, f64)>,
 }
 
 impl Bench {
@@ -79,38 +81,49 @@ impl Bench {
         Ok(Self { options, lib, avx2: avx2.transpose()?, peers: Peers::default() })
     }
 
-    fn measure(&self, row: &Row) -> Result<Times> {
-        let input = (row.input)(self.options.data.as_deref())?;
-        let on = |lib, threads| ours::prepare(lib, threads, row.task, &input);
-        let mut runners = vec![on(&self.lib, 1)?];
-        let others = [
-            self.avx2.as_ref().map(|lib| on(lib, 1)).transpose()?,
-            row.task.reads_everything().then(|| bare_read(input.bytes())),
-        ];
-        let present = others.each_ref().map(Option::is_some);
-        runners.extend(others.into_iter().flatten());
-        let mut names = Vec::new();
-        if !self.options.ours_only {
+    /// The inner error says what the library lacks for this row.
+    fn measure(&self, row: &Row) -> Result<Result<Times>> {
+        let data = self.options.data.as_deref();
+        let input = (row.input)(data)?;
+        let variant_input = row.variant.as_ref().map(|it| (it.input)(data)).transpose()?;
+        // For each level the library and then its variant; then the peers; then a bare read.
+        let (mut runners, mut names) = (Vec::new(), Vec::new());
+        for lib in [&self.lib].into_iter().chain(&self.avx2) {
+            let variant = row.variant.as_ref().map(|it| it.task).zip(variant_input.as_ref());
+            for (task, input) in [(row.task, &input)].into_iter().chain(variant) {
+                match ours::prepare(lib, 1, task, input) {
+                    Ok(runner) => runners.push(runner),
+                    Err(lack) => return Ok(Err(lack)),
+                }
+            }
+        }
+        let own = runners.len();
+        if !self.options.ours_only && row.variant.is_none() {
             for peer in self.peers.prepare(row.task, &input)? {
                 names.push(peer.name);
                 runners.push(peer.runner);
             }
         }
+        runners.extend(row.task.reads_everything().then(|| bare_read(input.bytes())));
         let pace = if self.options.thorough { Pace::THOROUGH } else { Pace::QUICK };
-        let times = pace.race(&mut runners);
-        let mut rest = times[1..].iter().copied();
-        let [avx2, read] = present.map(|is| if is { rest.next() } else { None });
-        let mut peers: Vec<_> = names.into_iter().zip(rest).collect();
-        peers.sort_by(|a, b| a.1.total_cmp(&b.1));
-        let mut seen = HashSet::new();
-        peers.retain(|(name, _)| seen.insert(name.clone()));
+        let per_job =
+            |seconds: Vec<f64>| Vec::from_iter(seconds.iter().map(|all| all / row.jobs as f64));
+        let times = per_job(pace.race(&mut runners));
+        drop(runners);
+        let (own, rest) = times.split_at(own);
+        let mut levels = own.chunks(1 + usize::from(row.variant.is_some())).map(|own| {
+            let variant = row.variant.iter().map(|it| (it.name.to_owned(), own[1]));
+            Standing::new(own[0], names.iter().cloned().zip(rest.iter().copied()).chain(variant))
+        });
+        let (usual, avx2) = (levels.next().expect("one level always runs"), levels.next());
         // In rounds of their own: after the peers' long turns, a kernel may leave the other core asleep.
         let mut threads = None;
-        if row.threaded {
-            let pair = Pace::THOROUGH.race(&mut [on(&self.lib, 1)?, on(&self.lib, 2)?]);
+        if row.threaded && self.options.thorough {
+            let on = |threads| ours::prepare(&self.lib, threads, row.task, &input);
+            let pair = per_job(pace.race(&mut [on(1)?, on(2)?]));
             threads = Some((pair[0], pair[1]));
         }
-        Ok(Times { ours: times[0], avx2, threads, read, peers })
+        Ok(Ok(Times { usual, avx2, read: rest.get(names.len()).copied(), threads }))
     }
 
     fn setting(&self) -> String {
@@ -128,60 +141,75 @@ impl Bench {
     }
 }
 
-fn shown<T>(figure: Option<T>, show: impl Fn(T) -> String) -> String {
+fn shown<T>(figure: Option<T>, show: impl FnOnce(T) -> String) -> String {
     figure.map(show).unwrap_or_default()
 }
 
-fn verdict(target: String, met: Option<bool>) -> String {
-    if met == Some(false) { target + ", missed" } else { target }
+impl Standing {
+    /// A peer that comes in several forms counts by its fastest.
+    fn new(ours: f64, others: impl Iterator<Item = (String, f64)>) -> Self {
+        let (mut others, mut seen) = (Vec::from_iter(others), HashSet::new());
+        others.sort_by(|a, b| a.1.total_cmp(&b.1));
+        others.retain(|(name, _)| seen.insert(name.clone()));
+        Self { ours, others }
+    }
+
+    /// Over the rival of that name, or else over the fastest.
+    fn lead(&self, rival: Option<&str>) -> Option<f64> {
+        let found = self.others.iter().find(|(name, _)| rival.is_none_or(|rival| rival == name));
+        found.map(|(_, seconds)| seconds / self.ours)
+    }
+
+    fn list(&self, skipped: usize) -> String {
+        let entry = |(name, seconds): &(String, f64)| {
+            format!("{name} {} ({})", time(*seconds), ratio(seconds / self.ours))
+        };
+        Vec::from_iter(self.others.iter().skip(skipped).map(entry)).join(", ")
+    }
 }
 
 impl Times {
-    const HEADING: [&str; 6] = ["ours", "ratio", "target", "reads", "AVX2", "its ratio"];
+    const TERMINAL: [&str; 6] = ["ours", "ratio", "target", "reads", "AVX2", "ratio"];
+    const PAGE: [&str; 7] =
+        ["job", "ours", "best alternative", "its time", "ratio", "others", "ours with AVX2"];
 
-    fn cells(&self, target: Target) -> [String; 6] {
-        let lead = |ours: f64| self.peers.first().map(|(_, fastest)| fastest / ours);
-        let target = match target {
-            Target::None => String::new(),
-            Target::Ratio(least) => {
-                verdict(format!("{least}x"), lead(self.ours).map(|lead| lead >= least))
-            }
-            Target::Seconds(most) => verdict(time(most), Some(self.ours <= most)),
+    /// The ratios here are over the rival that the target names.
+    fn print(&self, row: &Row) {
+        let rival = row.target.and_then(|target| target.rival);
+        let (lead, avx2) = (self.usual.lead(rival), self.avx2.as_ref());
+        let missed = row.target.zip(lead).is_some_and(|(target, lead)| lead < target.ratio);
+        let cells = [
+            time(self.usual.ours),
+            shown(lead, ratio),
+            shown(row.target, |it| format!("{}x{}", it.ratio, if missed { " missed" } else { "" })),
+            shown(self.read, |read| format!("{:.1}", self.usual.ours / read)),
+            shown(avx2, |avx2| time(avx2.ours)),
+            shown(avx2.and_then(|avx2| avx2.lead(rival)), ratio),
+        ];
+        let threads = |(one, two)| format!("2 threads {} ({}); ", time(two), ratio(one / two));
+        print_line(&row.name, &cells, &(shown(self.threads, threads) + &self.usual.list(0)));
+    }
+
+    fn page_cells(&self, row: &Row) -> [String; 7] {
+        let best = self.usual.others.first();
+        let with_lead = |at: &Standing| {
+            time(at.ours) + &shown(at.lead(None), |lead| format!(" ({})", ratio(lead)))
         };
         [
-            time(self.ours),
-            shown(lead(self.ours), ratio),
-            target,
-            shown(self.read, |read| format!("{:.1}", self.ours / read)),
-            shown(self.avx2, time),
-            shown(self.avx2.and_then(lead), ratio),
+            row.title.clone(),
+            time(self.usual.ours),
+            shown(best, |(name, _)| name.clone()),
+            shown(best, |&(_, seconds)| time(seconds)),
+            shown(self.usual.lead(None), ratio),
+            self.usual.list(1),
+            shown(self.avx2.as_ref(), with_lead),
         ]
-    }
-
-    fn peer_list(&self) -> String {
-        let peers = self.peers.iter().map(|(name, seconds)| format!("{name} {}", time(*seconds)));
-        peers.collect::<Vec<_>>().join(", ")
-    }
-
-    fn notes(&self) -> String {
-        let threads = |(one, two)| format!("2 threads {} ({}); ", time(two), ratio(one / two));
-        shown(self.threads, threads) + &self.peer_list()
-    }
-
-    /// A line of the table of threads, if the row has one.
-    fn thread_line(&self, row: &Row) -> String {
-        shown(self.threads, |(one, two)| {
-            let gain = one / two;
-            let target = verdict(format!("{THREAD_TARGET}x"), Some(gain >= THREAD_TARGET));
-            let target = if row.row_wise { target } else { String::new() };
-            line(&[format!("`{}`", row.name), time(one), time(two), ratio(gain), target])
-        })
     }
 }
 
 fn print_line(name: &str, cells: &[impl AsRef<str>], notes: &str) {
-    print!("{name:<23}");
-    for (cell, width) in cells.iter().zip([9, 7, 15, 7, 9, 10]) {
+    print!("{name:<24}");
+    for (cell, width) in cells.iter().zip([9, 7, 13, 7, 9, 7]) {
         print!("{:>width$}", cell.as_ref());
     }
     println!("  {notes}");
@@ -192,31 +220,37 @@ fn main() -> Result<()> {
     let sections = rows::matching(&options.filters)?;
     if options.list {
         for row in sections.iter().flat_map(|(_, rows)| rows) {
-            println!("{:<23} {}", row.name, row.title);
+            println!("{:<24} {}", row.name, row.title);
         }
         return Ok(());
     }
     let bench = Bench::new(options)?;
-    // The last two columns are for a machine that has more than AVX2.
-    let width = Times::HEADING.len() - if bench.avx2.is_some() { 0 } else { 2 };
-    print_line("row", &Times::HEADING[..width], "peers");
+    // The last column is for a machine that has more than AVX2.
+    let width = Times::PAGE.len() - usize::from(bench.avx2.is_none());
+    print_line("row", &Times::TERMINAL, "the others");
     let mut tables = String::new();
-    let mut threads = heading(&["row", "one thread", "two threads", "gain", "target"]);
+    let mut threads = heading(&["job", "one thread", "two threads", "gain"]);
     for (title, rows) in sections {
-        let columns =
-            [&["row", "work"][..], &Times::HEADING[..width], &["peers, the fastest first"]];
-        tables += &format!("\n### {title}\n\n{}", heading(&columns.concat()));
+        tables += &format!("\n### {title}\n\n{}", heading(&Times::PAGE[..width]));
         for row in rows {
-            let times = bench.measure(&row)?;
-            let cells = &times.cells(row.target)[..width];
-            print_line(&row.name, cells, &times.notes());
-            let label = [format!("`{}`", row.name), row.title.clone()];
-            tables += &line(&[&label[..], cells, &[times.peer_list()]].concat());
-            threads += &times.thread_line(&row);
+            match bench.measure(&row)? {
+                Ok(times) => {
+                    times.print(&row);
+                    tables += &line(&times.page_cells(&row)[..width]);
+                    threads += &shown(times.threads, |(one, two)| {
+                        line(&[row.title, time(one), time(two), ratio(one / two)])
+                    });
+                }
+                Err(lack) => println!("{:<24} skipped: {lack}", row.name),
+            }
         }
     }
     let setting = bench.setting();
     print!("{setting}");
     let Some(page) = &bench.options.page else { return Ok(()) };
-    report::write_section(page, "table", &format!("{setting}{tables}\n### Threads\n\n{threads}"))
+    report::write_section(
+        page,
+        "table",
+        &format!("{setting}{tables}\n### Two threads\n\n{threads}"),
+    )
 }

@@ -1,19 +1,31 @@
 //! The other libraries, each in its best form. One that is not installed is left out, with a line
 //! that says how to get it.
 
-mod native;
+mod handles;
+mod llama;
+mod loops;
 mod python;
 mod rust;
 
 use std::cell::RefCell;
 use std::collections::BTreeSet;
+use std::env;
+use std::mem::ManuallyDrop;
 
 use anyhow::Result;
 
 use self::python::Python;
 use crate::clock::Runner;
 use crate::input::Input;
-use crate::task::Task;
+use crate::task::{Scheme, Task};
+
+/// The names of those that a target can be set against.
+pub const PLAIN_LOOP: &str = "plain loop";
+pub const NTH_ELEMENT: &str = "`nth_element`";
+pub const PYTORCH: &str = "PyTorch";
+
+/// What is missing if a peer that needs nothing installed is.
+const NOT_BUILT: &str = "run `make bench-build`";
 
 pub struct Peer<'a> {
     pub name: String,
@@ -47,6 +59,20 @@ impl Notes {
     fn skip(&self, name: &str, remedy: &str) {
         self.skipped.borrow_mut().insert(format!("Skipped {name}: {remedy}."));
     }
+
+    /// A C or C++ peer of `peers/`, which `make` builds into a library beside this program. It
+    /// stays loaded.
+    fn load(
+        &self,
+        name: &str,
+        file: &str,
+        remedy: &str,
+    ) -> Option<ManuallyDrop<Box<libloading::Library>>> {
+        let path = env::current_exe().ok()?.with_file_name(format!("peer_{file}.so"));
+        // SAFETY: these are our own wrappers.
+        let library = unsafe { libloading::Library::new(path) };
+        Some(ManuallyDrop::new(Box::new(library.inspect_err(|_| self.skip(name, remedy)).ok()?)))
+    }
 }
 
 impl Peers {
@@ -54,9 +80,17 @@ impl Peers {
     /// once for each, and counts by its fastest.
     pub fn prepare<'a>(&'a self, task: Task, input: &'a Input) -> Result<Vec<Peer<'a>>> {
         let mut peers = rust::prepare(task, input)?;
-        peers.extend(native::prepare(task, input, &self.notes)?);
+        peers.extend(handles::prepare(task, input, &self.notes)?);
+        peers.extend(loops::prepare(task, input, &self.notes)?);
+        peers.extend(llama::prepare(task, input, &self.notes)?);
         peers.extend(self.python.prepare(task, input, &self.notes)?);
-        if matches!(task, Task::Sparsify(..) | Task::Groups(..) | Task::TwoFour) {
+        if matches!(
+            task,
+            Task::Sample(_, Scheme::TopK)
+                | Task::Sparsify(..)
+                | Task::Groups(..)
+                | Task::TwoFour(_)
+        ) {
             // NumPy's AVX-512 partition is several times slower than its AVX2 one on Zen 4.
             peers.extend(self.narrow_python.prepare(task, input, &self.notes)?);
         }

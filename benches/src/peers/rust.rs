@@ -9,14 +9,20 @@ use rand_distr::Distribution;
 use rand_distr::weighted::{WeightedAliasIndex, WeightedTreeIndex};
 
 use super::{Peer, peer};
+use crate::changes::fresh_weights;
 use crate::clock::{Runner, runner};
-use crate::input::{Input, Layout, Numbers, fresh_weights, generator};
+use crate::input::{Input, Layout, Numbers, generator};
+use crate::task::Scheme::WithoutReplacement;
 use crate::task::Task;
 
 pub fn prepare(task: Task, input: &Input) -> Result<Vec<Peer<'_>>> {
     let mut rng = generator(6);
     Ok(match (task, &input.numbers, &input.layout) {
-        (Task::Sample(k, _), Numbers::F32(weights), Layout::Csr { offsets, columns }) => {
+        (
+            Task::Sample(k, WithoutReplacement),
+            Numbers::F32(weights),
+            Layout::Csr { offsets, columns },
+        ) => {
             let mut neighbours = Vec::with_capacity(input.rows * k);
             let work = move || {
                 neighbours.clear();
@@ -30,7 +36,11 @@ pub fn prepare(task: Task, input: &Input) -> Result<Vec<Peer<'_>>> {
             };
             vec![peer("rand", runner(work))]
         }
-        (Task::Sample(k, _) | Task::Reservoir(k), Numbers::F64(weights), _) => {
+        (
+            Task::Sample(k, WithoutReplacement) | Task::Reservoir(k, WithoutReplacement),
+            Numbers::F64(weights),
+            _,
+        ) => {
             let work =
                 move || sample_weighted(&mut rng, weights.len(), |at| weights[at], k).unwrap();
             vec![peer("rand", runner(work))]
@@ -41,7 +51,7 @@ pub fn prepare(task: Task, input: &Input) -> Result<Vec<Peer<'_>>> {
             // It consumes its weights, so the copy is one that it cannot do without.
             vec![peer("rand_distr", runner(|| WeightedAliasIndex::new(weights.clone()).unwrap()))]
         }
-        (Task::AliasDraw(k), Numbers::F64(weights), _) => {
+        (Task::AliasDraw(k) | Task::AliasDrawEach(k), Numbers::F64(weights), _) => {
             let (alias, mut indices) = (WeightedAliasIndex::new(weights.clone())?, vec![0; k]);
             let work = move || black_box(&mut indices).fill_with(|| alias.sample(&mut rng));
             vec![peer("rand_distr", runner(work))]

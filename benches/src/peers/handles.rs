@@ -1,19 +1,18 @@
-//! The C and C++ peers of `peers/`, which `make` builds into libraries beside this program.
-
-use std::env;
+//! The trees and alias tables in C and C++, behind the functions of `peers/peer.h`.
 
 use anyhow::Result;
 
-use super::{Notes, Peer, peer};
+use super::{NOT_BUILT, Notes, Peer, peer};
+use crate::changes::{self, fresh_weights};
 use crate::clock::runner;
-use crate::input::{Input, fresh_weights};
-use crate::library::{Handle, Raw, function};
+use crate::input::Input;
+use crate::library::{Handle, Raw, function, symbol};
 use crate::task::Task;
 
 /// A name, a file, and how to get it.
 type Source = (&'static str, &'static str, &'static str);
 
-const TREES: &[Source] = &[("binary tree in C", "binary_tree", "run `make bench-build`")];
+const TREES: &[Source] = &[("binary tree in C", "binary_tree", NOT_BUILT)];
 const TABLES: &[Source] = &[
     ("GSL", "gsl", "`apt install libgsl-dev pkg-config`"),
     ("Abseil", "abseil", "`apt install libabsl-dev pkg-config`"),
@@ -22,20 +21,14 @@ const TABLES: &[Source] = &[
 
 pub fn prepare<'a>(task: Task, input: &'a Input, notes: &Notes) -> Result<Vec<Peer<'a>>> {
     let (sources, k) = match task {
-        Task::TreeDraw(k, _) | Task::TreeStep(k) => (TREES, k),
-        Task::AliasDraw(k) => (TABLES, k),
+        Task::TreeDraw(k, _) | Task::TreeStep(k) | Task::Events(k, _) => (TREES, k),
+        Task::AliasDraw(k) | Task::AliasDrawEach(k) => (TABLES, k),
         Task::AliasBuild => (TABLES, 0),
         _ => return Ok(Vec::new()),
     };
     let mut peers = Vec::new();
     for &(name, file, remedy) in sources {
-        let path = env::current_exe()?.with_file_name(format!("peer_{file}.so"));
-        // SAFETY: these are our own wrappers, with the functions of `peers/peer.h`.
-        let Ok(library) = (unsafe { libloading::Library::new(path) }) else {
-            notes.skip(name, remedy);
-            continue;
-        };
-        let library = std::mem::ManuallyDrop::new(Box::new(library));
+        let Some(library) = notes.load(name, file, remedy) else { continue };
         let new = function!(library, peer_new(*const f64, usize) -> Raw);
         let free = function!(library, peer_free(Raw) -> ());
         let draw = function!(library, peer_draw(Raw, usize, *mut i64) -> ());
@@ -51,6 +44,18 @@ pub fn prepare<'a>(task: Task, input: &'a Input, notes: &Notes) -> Result<Vec<Pe
                     set(tree.raw(), k, indices.as_ptr(), fresh[next..][..k].as_ptr());
                     next = (next + k) & (fresh.len() - 1);
                 })
+            }
+            Task::Events(_, reach) => {
+                for form in ["events_by_path", "events_by_level"] {
+                    let run: extern "C" fn(Raw, usize, usize, *const i64, *const f64) =
+                        symbol(&library, form)?;
+                    let (tree, (distances, rates)) =
+                        (build(), changes::events(weights.len(), k, reach));
+                    let work =
+                        move || run(tree.raw(), rates.len(), k, distances.as_ptr(), rates.as_ptr());
+                    peers.push(peer(name, runner(work)));
+                }
+                continue;
             }
             _ => {
                 let table = build();
