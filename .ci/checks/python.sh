@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Installs the Python package by each route, then lints and tests it, with its example and docs.
+# Installs the Python package by each route, then lints and tests it, with its examples and docs.
 #
 # Other checks that need the package and PyTorch share this installation. Each .txt in
 # .ci/with_python lists more requirements, and each .sh there runs last, in an empty directory, with
@@ -13,8 +13,8 @@ export PYTHONDONTWRITEBYTECODE=1
 python3 -m venv venv
 . venv/bin/activate
 quietly pip install uv
-quietly uv pip install scikit-build-core nanobind build numpy scipy ml_dtypes torch \
-    'dask[array,distributed]' pytest ruff mypy scipy-stubs clang-format==21.1.2 \
+quietly uv pip install scikit-build-core nanobind build numpy scipy ml_dtypes torch torchrl \
+    pandas polars scikit-learn 'dask[array,distributed]' pytest ruff mypy scipy-stubs clang-format==21.1.2 \
     $(find "$source/.ci" -path '*/with_python/*.txt' -printf '-r %p ')
 
 (
@@ -41,10 +41,12 @@ quietly python -m build --no-isolation --sdist --outdir dist "$source"
 quietly pip wheel --no-deps --no-cache-dir --no-build-isolation --wheel-dir dist dist/*.tar.gz
 quietly pip install dist/*.whl
 
-cp -r "$source/python/tests" "$source/examples/dask/reservoirs.py" .
+cp -r "$source/python/tests" .
 pytest -q tests
 mypy --strict --cache-dir "$work/mypy" tests/typed_use.py
-python reservoirs.py
+for example in "$source"/examples/{dask,frames,torch}/*.py; do
+    python "$example"
+done
 python "$checkout/.ci/doc_blocks.py" "$source" python
 for script in $(find "$source/.ci" -path '*/with_python/*.sh'); do
     (export source && cd "$(mktemp -d -p "$work")" && bash "$script")

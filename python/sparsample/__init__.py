@@ -1,18 +1,22 @@
 """Weighted random sampling and unbiased sparsification.
 
-`sample`, `sparsify` and `inclusion` work on weights that you hold, and `choice` stands in for
-`numpy.random.choice`. `SumTree`, `AliasTable` and `Reservoir` keep weights between calls.
+`sample`, `sparsify` and `inclusion` work on weights that you hold, `sample_items` draws objects,
+and `choice` stands in for `numpy.random.choice`. `SumTree`, `AliasTable` and `Reservoir` keep
+weights between calls. `import sparsample.torch` gives stand-ins for PyTorch's samplers.
 """
 
 from . import _core
 from ._alias import AliasTable
 from ._arguments import Scheme
-from ._choice import choice
-from ._generator import Generator, RngLike
+from ._choice import choice, sample_items
+from ._generator import Generator, RngLike, seed
+from ._groups import sparsify_2_4, sparsify_groups
+from ._inclusion import inclusion
 from ._inputs import Softmax, softmax
 from ._reservoir import Reservoir
-from ._sample import Rows, inclusion, sample, sample_rows
-from ._sparsify import Groups, Sparse, sparsify, sparsify_2_4, sparsify_groups
+from ._results import Groups, Rows, Sparse
+from ._sample import sample, sample_rows
+from ._sparsify import sparsify, sparsify_rows
 from ._tree import SumTree
 
 __all__ = [
@@ -29,12 +33,15 @@ __all__ = [
     "choice",
     "inclusion",
     "sample",
+    "sample_items",
     "sample_rows",
+    "seed",
     "simd_level",
     "softmax",
     "sparsify",
     "sparsify_2_4",
     "sparsify_groups",
+    "sparsify_rows",
 ]
 __version__: str = _core.version()
 
@@ -45,5 +52,6 @@ def simd_level() -> str:
 
 
 # Pickles record a class's module, and must outlive the private ones.
-for _class in (AliasTable, Generator, Groups, Reservoir, Rows, Softmax, Sparse, SumTree):
-    _class.__module__ = __name__
+for _name in __all__:
+    if isinstance(globals()[_name], type):
+        globals()[_name].__module__ = __name__

@@ -1,11 +1,15 @@
 """Checks on the small arguments: schemes, counts and indices."""
 
+from __future__ import annotations
+
 import operator
 import sys
 from typing import Any, Literal, SupportsIndex, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
+
+from ._arrays import array_of
 
 Scheme: TypeAlias = Literal[
     "uniform", "with_replacement", "without_replacement", "stratified", "min_variance"
@@ -49,7 +53,7 @@ def indices_of(key: Any, length: int) -> Indices:
     """The positions that a slice, a mask or an array of indices picks, as in NumPy."""
     if isinstance(key, slice):
         return np.arange(*key.indices(length), dtype=INT64)
-    indices = np.asarray(key)
+    indices = array_of(key)
     if indices.dtype == bool:
         if indices.shape != (length,):
             raise IndexError(f"a mask of shape {indices.shape} does not fit {length} items")

@@ -1,12 +1,19 @@
 """Turns what users hold into the library's views, copying only where the layout demands it."""
 
+from __future__ import annotations
+
+import math
 import sys
+import warnings
+from collections.abc import Iterator, ValuesView
 from dataclasses import dataclass
 from typing import Any, Generic, Protocol, TypeAlias, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from ._arguments import indices_of
+from ._arrays import is_read_in_place, is_sparse, numbers_of
 from ._core import Matrix, Vector, from_list
 
 
@@ -37,76 +44,124 @@ def softmax(logits: _T, temperature: float = 1.0) -> Softmax[_T]:
     return Softmax(logits, float(temperature))
 
 
-Dense: TypeAlias = ArrayLike | Softmax[ArrayLike]
+Numbers: TypeAlias = ArrayLike | Iterator[float] | ValuesView[float]
+Dense: TypeAlias = Numbers | Softmax[Numbers]
 Weights: TypeAlias = Dense | SciPySparse | Softmax[SciPySparse]
-
-_NATIVE = frozenset(map(np.dtype, (np.float64, np.float32, np.float16)))
-
-
-def _is_sparse(x: object) -> bool:
-    # Neither SciPy nor PyTorch is imported for the asking: whoever holds their arrays has done so.
-    sparse = sys.modules.get("scipy.sparse")
-    return sparse is not None and sparse.issparse(x)
+Shape: TypeAlias = tuple[int, ...]
 
 
-def floats(x: Any) -> NDArray[Any]:
-    """An aligned array of a type that the library reads, with uint16 standing for bfloat16."""
-    if type(x) is not np.ndarray:
-        torch = sys.modules.get("torch")
-        if torch is not None and isinstance(x, torch.Tensor):
-            x = x.detach().resolve_neg()
-            if x.dtype == torch.bfloat16:
-                bits: NDArray[np.uint16] = x.view(torch.int16).numpy().view(np.uint16)
-                return bits
-            x = x.numpy()
-        elif hasattr(x, "filled"):
-            raise TypeError("a masked array is ambiguous; pass array.filled(0), or -inf for logits")
-        x = np.asarray(x)
-    array: NDArray[Any] = x
-    if array.dtype not in _NATIVE:
-        if array.dtype.name == "bfloat16":
-            array = array.view(np.uint16)
-        elif array.dtype.kind in "biufO":
-            return array.astype(np.float64)
-        else:
-            raise TypeError(f"expected real numbers, not {array.dtype}")
-    return array if array.flags.aligned else array.copy()
+def unwrapped(x: Weights) -> tuple[Any, float | None]:
+    """The numbers, and their temperature if they are logits."""
+    return (x.logits, x.temperature) if isinstance(x, Softmax) else (x, None)
 
 
-def view(x: Weights) -> Vector | Matrix:
-    numbers: Any = x
-    temperature = None
-    if isinstance(x, Softmax):
-        numbers, temperature = x.logits, x.temperature
+def view(x: Weights, *, column_is_suspect: bool = True) -> tuple[Vector | Matrix, Shape]:
+    """A view and its leading axes, which become the rows of a matrix.
+
+    A vector has no leading axes. If it is sparse, its view is a matrix of one row.
+    """
+    numbers, temperature = (x.logits, x.temperature) if isinstance(x, Softmax) else (x, None)
     if type(numbers) is not np.ndarray:
         if (listed := from_list(numbers, temperature)) is not None:
-            return listed
-        if _is_sparse(numbers):
-            return _csr(numbers, temperature)
-    array = floats(numbers)
+            return listed, ()
+        if is_sparse(numbers):
+            sparse: Any = numbers
+            return csr_view(canonical(sparse), temperature), sparse.shape[:-1]
+    array = numbers_of(numbers)
     if array.ndim == 1:
-        return Vector(np.ascontiguousarray(array), temperature)
-    if array.ndim == 2:
-        return Matrix.dense(array if min(array.strides) >= 0 else array.copy(), temperature)
-    raise ValueError(f"expected 1 or 2 dimensions, not {array.ndim}")
+        return Vector(np.ascontiguousarray(array), temperature), ()
+    return dense_view(array, temperature, column_is_suspect), array.shape[:-1]
+
+
+def dense_view(
+    array: NDArray[Any], temperature: float | None, column_is_suspect: bool = False
+) -> Matrix:
+    check_shape(array.shape, column_is_suspect)
+    if array.ndim != 2:
+        array = array.reshape(math.prod(array.shape[:-1]), array.shape[-1])
+    return Matrix.dense(array if min(array.strides) >= 0 else array.copy(), temperature)
+
+
+def check_shape(shape: Shape, column_is_suspect: bool) -> None:
+    if not shape:
+        raise ValueError(
+            "expected an array, not one number with no dimensions; "
+            "for n items write np.ones(n), or np.zeros(n) to set their weights later"
+        )
+    if column_is_suspect and len(shape) == 2 and shape[1] == 1 < shape[0]:
+        _warn(
+            f"shape {shape} is read as {shape[0]} rows of one item each; "
+            "if it is one column of weights, pass np.ravel(weights)"
+        )
+
+
+def _warn(message: str) -> None:
+    """Warns at the user's line, however deep in the package this is called."""
+    frame, level = sys._getframe(), 1
+    while frame.f_back and frame.f_globals.get("__package__") == __package__:
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, stacklevel=level)
+
+
+def flat(x: Weights, name: str) -> tuple[NDArray[Any], float | None]:
+    """The contiguous numbers of a vector, and their temperature."""
+    numbers, temperature = unwrapped(x)
+    if is_sparse(numbers) and numbers.ndim == 1:
+        stored = canonical(numbers)
+        numbers = np.full(stored.shape[1], 0.0 if temperature is None else -np.inf)
+        numbers[stored.indices] = stored.data
+    array = numbers if is_sparse(numbers) else numbers_of(numbers)
+    check_shape(array.shape, False)
+    if array.ndim != 1:
+        hint = "; pass np.ravel of it" if array.shape[1:] == (1,) else ""
+        raise ValueError(f"{name} must have 1 dimension, not {array.ndim}{hint}")
+    return np.ascontiguousarray(array), temperature
 
 
 def vector(x: Weights, name: str) -> Vector:
-    viewed = view(x)
-    if isinstance(viewed, Matrix):
-        raise ValueError(f"{name} must have 1 dimension, not 2")
-    return viewed
+    listed = from_list(*unwrapped(x))
+    return Vector(*flat(x, name)) if listed is None else listed
 
 
-def _csr(matrix: Any, temperature: float | None) -> Matrix:
-    if matrix.ndim != 2:
-        raise ValueError("a sparse array must have 2 dimensions; reshape a vector to (1, n)")
-    csr = matrix.tocsr()
+def canonical(sparse: Any) -> Any:
+    """CSR with the last axis for columns, which are sorted and stored once each."""
+    if sparse.ndim != 2:
+        sparse = sparse.reshape((math.prod(sparse.shape[:-1]), sparse.shape[-1]))
+    csr = sparse.tocsr()
     # SciPy adds up entries that are stored twice, where the library would take them as two items.
     if not csr.has_canonical_format:
         csr = csr.copy()
         csr.sum_duplicates()
+    return csr
+
+
+def csr_view(csr: Any, temperature: float | None) -> Matrix:
     index: Any = np.int32 if csr.indptr.dtype == csr.indices.dtype == np.int32 else np.int64
     offsets, columns = (np.ascontiguousarray(part, index) for part in (csr.indptr, csr.indices))
-    values = np.ascontiguousarray(floats(csr.data))
+    values = np.ascontiguousarray(numbers_of(csr.data))
     return Matrix.csr(values, temperature, csr.shape[0], csr.shape[1], offsets, columns)
+
+
+def matrix(x: Weights, name: str) -> Matrix:
+    viewed, leading = view(x)
+    if isinstance(viewed, Vector) or not leading:
+        raise ValueError(f"{name} must have 2 dimensions, not 1")
+    return viewed
+
+
+def cut_out(x: Weights, rows: ArrayLike | slice) -> Matrix | None:
+    """A copy of some rows, if viewing the matrix would copy all of it."""
+    numbers, temperature = unwrapped(x)
+    if is_sparse(numbers) and numbers.format == "csr" and numbers.ndim == 2:
+        same_width = numbers.indptr.dtype == numbers.indices.dtype
+        if same_width and is_read_in_place(numbers.dtype) and numbers.has_canonical_format:
+            return None
+        part = numbers[indices_of(rows, numbers.shape[0]).ravel()]
+        part.sum_duplicates()
+        return csr_view(part, temperature)
+    if type(numbers) is np.ndarray and numbers.ndim == 2:
+        if is_read_in_place(numbers.dtype) and min(numbers.strides) >= 0:
+            return None
+        part = numbers[indices_of(rows, len(numbers)).ravel()]
+        return dense_view(numbers_of(part), temperature)
+    return None

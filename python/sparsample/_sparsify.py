@@ -1,55 +1,21 @@
-"""Unbiased sparse estimates of vectors, matrices and N:M groups."""
+"""Sparse estimates of vectors and matrices."""
 
-import sys
-from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple, SupportsIndex, overload
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any, SupportsIndex, overload
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
 from ._arguments import INT64, Indices, Scheme, count_of, scheme_number
 from ._core import Matrix, Vector
 from ._generator import RngLike, context_of
-from ._inputs import Dense, SciPySparse, Softmax, Weights, floats, view
+from ._inputs import Dense, SciPySparse, Softmax, Weights, view
+from ._results import Sparse, sparse, value_slots
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
-
-
-class Sparse(NamedTuple):
-    """The entries of a sparse vector."""
-
-    indices: Indices
-    values: NDArray[Any]
-
-
-class Groups(NamedTuple):
-    """What N:M sparsification keeps. `values` is a tensor if `dtype` was one of PyTorch's."""
-
-    positions: NDArray[np.uint8]
-    values: Any
-
-
-def _value_slots(
-    slots: int, dtype: Any, source: Vector | Matrix
-) -> tuple[NDArray[Any], Callable[[NDArray[Any]], Any]]:
-    """An array for the library to fill, and what turns it into the type that was asked for."""
-    torch = sys.modules.get("torch")
-    if torch is not None and isinstance(dtype, torch.dtype):
-        if dtype == torch.bfloat16:
-            return np.empty(slots, np.uint16), lambda bits: torch.from_numpy(
-                bits.view(np.int16)
-            ).view(dtype)
-        name = str(dtype).removeprefix("torch.")
-        return _value_slots(slots, name, source)[0], torch.from_numpy
-    if dtype is None:
-        dtype = np.float64 if source.is_double() else np.float32
-    dtype = np.dtype(dtype)
-    if dtype in (np.float64, np.float32, np.float16):
-        return np.empty(slots, dtype), lambda values: values
-    if dtype.name == "bfloat16":
-        return np.empty(slots, np.uint16), lambda bits: bits.view(dtype)
-    raise ValueError(f"dtype must be float64, float32, float16 or bfloat16, not {dtype}")
 
 
 @overload
@@ -69,7 +35,7 @@ def sparsify(
     *,
     dtype: Any = ...,
     rng: RngLike = ...,
-) -> "csr_array[Any]": ...
+) -> csr_array[Any]: ...
 @overload
 def sparsify(
     x: Dense, k: SupportsIndex, scheme: Scheme = ..., *, dtype: Any = ..., rng: RngLike = ...
@@ -84,73 +50,95 @@ def sparsify(
 ) -> Any:
     """An unbiased estimate of x with at most k entries, or k in each row. x may be signed.
 
-    A vector gives `Sparse(indices, values)`, ascending. A matrix gives a SciPy CSR array. No
-    unbiased estimate has a smaller squared error than that of "min_variance".
+    A vector gives `Sparse(indices, values)`, ascending. A matrix gives a SciPy CSR array, with
+    32-bit indices where they fit. No unbiased estimate has a smaller squared error than that of
+    "min_variance".
 
     Values are float32 if x has 32-bit or 16-bit floats, and float64 otherwise, unless `dtype` says
     so. Rounding into float16 and bfloat16 is stochastic, and keeps the estimate unbiased.
     """
-    source, k, number = view(x), count_of(k, "k"), scheme_number(scheme)
-    slots = min(k, len(source)) if isinstance(source, Vector) else source.sparsify_slots(k)
-    indices = np.empty(slots, INT64)
-    values, finish = _value_slots(slots, dtype, source)
-    if isinstance(source, Vector):
-        count = context_of(rng).sparsify(source, k, number, indices, values)
-        return Sparse(indices[:count], finish(values[:count]))
+    (source, leading), k, number = view(x), count_of(k, "k"), scheme_number(scheme)
+    if len(leading) > 1:
+        raise ValueError(
+            f"a SciPy CSR array cannot have {len(leading) + 1} dimensions; call sparsify_rows"
+        )
+    slots = _slots(source, k)
+    values, finish = value_slots(slots, dtype, source)
+    if not leading:
+        _, indices = _kept(source, k, number, values, rng)
+        return sparse(indices, finish(values[: len(indices)]), (_length(source),))
 
     if values.itemsize == 2:
-        raise ValueError("a SciPy CSR array cannot hold 16-bit values; ask for float32")
+        raise ValueError("a SciPy CSR array cannot hold 16-bit values; call sparsify_rows")
     try:
         from scipy.sparse import csr_array
     except ImportError as error:
         raise ImportError("sparsifying a matrix needs SciPy: pip install scipy") from error
+    offsets, indices = _kept(source, k, number, values, rng)
+    shape = leading[0], _length(source)
+    index = np.int32 if max(slots, *shape) < 2**31 else INT64
+    parts = values[: len(indices)], indices.astype(index), offsets.astype(index)
+    return csr_array(parts, shape=shape)
+
+
+def _length(source: Vector | Matrix) -> int:
+    return len(source) if isinstance(source, Vector) else source.shape[1]
+
+
+def _slots(source: Vector | Matrix, k: int) -> int:
+    return min(k, len(source)) if isinstance(source, Vector) else source.sparsify_slots(k)
+
+
+def _kept(
+    source: Vector | Matrix, k: int, scheme: int, values: NDArray[Any], rng: RngLike
+) -> tuple[Indices, Indices]:
+    """Fills `values`, and gives their offsets and indices."""
+    indices = np.empty(len(values), INT64)
+    if isinstance(source, Vector):
+        count = context_of(rng).sparsify(source, k, scheme, indices, values)
+        return np.array([0, count], INT64), indices[:count]
     offsets = np.empty(source.shape[0] + 1, INT64)
-    count = context_of(rng).sparsify_rows(source, k, number, offsets, indices, values)
-    return csr_array((values[:count], indices[:count], offsets), shape=source.shape)
+    count = context_of(rng).sparsify_rows(source, k, scheme, offsets, indices, values)
+    return offsets, indices[:count]
 
 
-def _grouped(x: ArrayLike, group: int) -> tuple[Vector, list[int], int]:
-    """x as one vector, its shape without the last axis, and the groups along that axis."""
-    array = floats(x)
-    if array.ndim == 0:
-        raise ValueError("x must have at least 1 dimension")
-    *outer, length = array.shape
-    if group == 0 or length % group:
-        raise ValueError(f"x's last axis has length {length}, which is no multiple of {group}")
-    return Vector(array.ravel(), None), outer, length // group
-
-
-def sparsify_groups(
-    x: ArrayLike,
-    keep: SupportsIndex,
-    group: SupportsIndex,
+def sparsify_rows(
+    x: Weights,
+    k: SupportsIndex,
+    scheme: Scheme = "min_variance",
     *,
     dtype: Any = None,
     rng: RngLike = None,
-) -> Groups:
-    """Unbiased N:M sparsity: keeps `keep` of every `group` entries along the last axis.
+) -> Sparse:
+    """`sparsify` along the last axis, as `(indices, values)` of the fixed shape (..., k).
 
-    Both results have the shape (..., groups, keep). Positions are within the group, ascending and
-    distinct; a group with too few nonzeros is padded with zero values. `dtype` is as in `sparsify`.
+    A row that keeps fewer than k ends in zero values. Their indices are ones that the row does not
+    use, so scattering overwrites nothing; only if k exceeds the row's length do they go on as 0.
+    `dtype` may be any float type, 16-bit ones too.
     """
-    keep, group = count_of(keep, "keep"), count_of(group, "group")
-    source, outer, groups = _grouped(x, group)
-    slots = len(source) // group * min(keep, group)
-    positions = np.empty(slots, np.uint8)
-    values, finish = _value_slots(slots, dtype, source)
-    context_of(rng).sparsify_groups(source, keep, group, positions, values)
-    shape = (*outer, groups, keep)
-    return Groups(positions.reshape(shape), finish(values.reshape(shape)))
+    (source, leading), k = view(x), count_of(k, "k")
+    values, finish = value_slots(_slots(source, k), dtype, source)
+    offsets, indices = _kept(source, k, scheme_number(scheme), values, rng)
+    if len(indices) < (len(offsets) - 1) * k:
+        indices, values = _padded(np.diff(offsets), indices, values, k, _length(source))
+    shape = (*leading, k)
+    return sparse(
+        indices.reshape(shape), finish(values.reshape(shape)), (*leading, _length(source))
+    )
 
 
-def sparsify_2_4(x: ArrayLike, *, dtype: Any = None, rng: RngLike = None) -> Groups:
-    """Unbiased 2:4 sparsity along the last axis, in NVIDIA's logical layout.
+def _padded(
+    counts: Indices, indices: Indices, values: NDArray[Any], k: int, length: int
+) -> tuple[Indices, NDArray[Any]]:
+    rows = len(counts)
+    used = np.zeros((rows, k + 1), bool)
+    used[np.repeat(np.arange(rows), counts), np.minimum(indices, k)] = True
+    # At least as many of a row's first k indices are unused as it needs. Take the lowest.
+    unused = ~used[:, :k]
+    spare = np.nonzero(unused & (unused.cumsum(axis=1) <= (k - counts)[:, None]))[1]
 
-    `values` has x's shape with the last axis halved. `positions` is the flat metadata: a nibble
-    `first | second << 2` for each group, the earlier group in the low half of its byte.
-    """
-    source, outer, groups = _grouped(x, 4)
-    metadata = np.empty((len(source) + 4) // 8, np.uint8)
-    values, finish = _value_slots(len(source) // 2, dtype, source)
-    context_of(rng).sparsify_2_4(source, metadata, values)
-    return Groups(metadata, finish(values.reshape(*outer, 2 * groups)))
+    filled = np.arange(k) < counts[:, None]
+    all_indices, all_values = np.empty((rows, k), INT64), np.zeros((rows, k), values.dtype)
+    all_indices[filled], all_values[filled] = indices, values[: len(indices)]
+    all_indices[~filled] = np.where(spare < length, spare, 0)
+    return all_indices, all_values

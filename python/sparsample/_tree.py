@@ -1,24 +1,31 @@
 """Weights that change between draws."""
 
+from __future__ import annotations
+
 import operator
 import sys
 from collections.abc import Iterator, Sequence
-from typing import Any, SupportsFloat, SupportsIndex, TypeAlias, overload
+from typing import TYPE_CHECKING, Any, SupportsFloat, SupportsIndex, TypeAlias, TypeVar, overload
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from ._arguments import Indices, Scheme, count_of, index_slots, indices_of, scheme_number
+from ._arrays import array_of, numbers_of
 from ._core import Tree, Vector
 from ._generator import RngLike, context_of
-from ._inputs import Dense, floats, vector
+from ._handle import Handle, restore_attributes, with_attributes
+from ._inputs import Weights, vector
 
+_Tree = TypeVar("_Tree", bound="SumTree")
 _Integer: TypeAlias = int | np.integer[Any]
 _Many: TypeAlias = slice | Sequence[int] | NDArray[np.integer[Any]] | NDArray[np.bool_]
 
 
-class SumTree:
+class SumTree(Handle):
     """Weights that can be changed and drawn from, each in O(log n). It copies those it is given.
+
+    `SumTree(np.zeros(n))` has room for n items, and `SumTree()` grows by `append`.
 
     Index it as a NumPy vector: with an integer, a slice, a mask or an array. Setting a weight to 0
     deletes the item, and a failed assignment changes nothing. Sums never drift: after any history
@@ -27,7 +34,7 @@ class SumTree:
 
     __slots__ = ("_tree",)
 
-    def __init__(self, weights: Dense = ()) -> None:
+    def __init__(self, weights: Weights = ()) -> None:
         self._tree = Tree(vector(weights, "weights"))
 
     def __len__(self) -> int:
@@ -61,10 +68,15 @@ class SumTree:
 
     def __setitem__(self, key: _Integer | _Many, weights: ArrayLike) -> None:
         if isinstance(key, (int, np.integer)):
-            self._tree.set(self._position(key), float(weights))  # type: ignore[arg-type]
+            one: Any = weights
+            if not isinstance(one, (float, int, np.generic)) and hasattr(one, "__len__"):
+                one = array_of(one).item()
+            self._tree.set(self._position(key), float(one))
             return
-        indices, array = indices_of(key, len(self._tree)), floats(weights)
-        if array.shape != indices.shape:
+        indices, array = indices_of(key, len(self._tree)), numbers_of(weights)
+        # A column, as a network's errors come, stands for a vector.
+        fits = array.shape == indices.shape or array.shape == (*indices.shape, 1)
+        if not fits and indices.shape != (array.size, 1):
             array = np.broadcast_to(array, indices.shape)
         self._tree.set_many(indices.ravel(), Vector(array.ravel(), None))
 
@@ -100,9 +112,9 @@ class SumTree:
         """The least positive weight and the greatest, as importance weights need them."""
         return self._tree.extremes()
 
-    def draw(self, *, rng: RngLike = None) -> int:
-        """One index, with probability weight / total."""
-        return self._tree.draw(context_of(rng))
+    if TYPE_CHECKING:  # It is native: see the end of this file.
+
+        def draw(self, *, rng: RngLike = None) -> int: ...
 
     def sample(
         self, k: SupportsIndex, scheme: Scheme = "without_replacement", *, rng: RngLike = None
@@ -116,17 +128,22 @@ class SumTree:
         indices = index_slots(count_of(k, "k"), len(self._tree), "without_replacement")
         return indices[: self._tree.take(context_of(rng), indices)]
 
-    def copy(self) -> "SumTree":
+    def copy(self: _Tree) -> _Tree:
         """An independent tree with the same weights."""
-        twin = SumTree.__new__(SumTree)
+        twin = type(self).__new__(type(self))
         twin._tree = Tree(self._tree)
+        restore_attributes(with_attributes({}, self, SumTree), twin)
         return twin
 
     def __getstate__(self) -> dict[str, Any]:
-        return {"saved": self._tree.save()}
+        return with_attributes({"saved": self._tree.save()}, self, SumTree)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self._tree = Tree(state["saved"])
+        restore_attributes(state, self)
 
     def __repr__(self) -> str:
         return f"<SumTree of {len(self)} weights, total {self.total}>"
+
+
+Tree.add_draw_method(SumTree, "_tree")

@@ -26,6 +26,10 @@ inline sps_dtype dtype_of(nb::dlpack::dtype type) {
     throw nb::type_error("not a floating-point array");
 }
 
+inline bool is_narrow(const sps_vector &numbers) {
+    return numbers.dtype == SPS_F32 || numbers.dtype == SPS_F16 || numbers.dtype == SPS_BF16;
+}
+
 inline sps_vector vector_of(const void *data, std::size_t len, sps_dtype dtype,
                             Temperature temperature) {
     const sps_vector plain{data, len, dtype, SPS_PLAIN, 1};
@@ -68,6 +72,16 @@ struct Vector {
             }
         }
         return Vector(std::move(numbers), len, temperature);
+    }
+
+    sps_vector slice(std::size_t begin, std::size_t end) const {
+        if (begin > end || end > raw.len)
+            throw sps::error(SPS_ERR_INDEX, "its offsets fall, or leave the values");
+        sps_vector part = raw;
+        const std::size_t size = owned ? sizeof(double) : borrowed.itemsize();
+        part.data = static_cast<const char *>(raw.data) + begin * size;
+        part.len = end - begin;
+        return part;
     }
 
     sps_vector raw;

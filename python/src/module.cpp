@@ -1,7 +1,9 @@
 // sparsample._core: the filling forms of sparsample.hpp, on arrays that the package has prepared.
 
 #include "arrays.hpp"
+#include "draw.hpp"
 #include "locks.hpp"
+#include "stream.hpp"
 
 #include <nanobind/stl/array.h>
 #include <nanobind/stl/optional.h>
@@ -14,7 +16,7 @@ using std::size_t;
 using Context = Locked<sps::context>;
 using Tree = Locked<sps::tree>;
 using Alias = sps::alias_table; // It never changes, so it needs no lock.
-using Reservoir = Locked<sps::reservoir>;
+using Reservoir = Locked<Stream>;
 
 sps::scheme scheme_of(sps_scheme number) { return static_cast<sps::scheme>(number); }
 
@@ -22,11 +24,7 @@ void translate(const std::exception_ptr &thrown, void *) {
     try {
         std::rethrow_exception(thrown);
     } catch (const sps::error &error) {
-        PyObject *type = PyExc_ValueError;
-        if (error.status() == SPS_ERR_INDEX) type = PyExc_IndexError;
-        if (error.status() == SPS_ERR_MEMORY) type = PyExc_MemoryError;
-        if (error.status() == SPS_ERR_INTERNAL) type = PyExc_RuntimeError;
-        PyErr_SetString(type, error.what());
+        raise_in_python(error);
     }
 }
 
@@ -45,33 +43,19 @@ auto brief(Result (Handle::*method)(Args...) const) {
     };
 }
 
-// A class with what the tree and the reservoir share: a length, saving and loading.
-template <class Handle> auto saved_class(nb::module_ &module, const char *name) {
-    using Self = Locked<Handle>;
-    nb::class_<Self> type(module, name);
-    type.def("__init__", [](Self *self, nb::bytes saved) {
-        const sps::span<const std::uint8_t> bytes(
-            static_cast<const std::uint8_t *>(saved.data()), saved.size());
-        const Turn<> turn(is_long(bytes.size));
-        new (self) Self(Handle::load(bytes));
-    });
-    type.def("save", [](Self &self) {
-        std::vector<std::uint8_t> bytes;
-        {
-            const Turn turn(true, self);
-            bytes = self.handle.save();
-        }
-        return nb::bytes(bytes.data(), bytes.size());
-    });
-    type.def("__len__", brief(&Handle::size));
-    return type;
+sps::span<const std::uint8_t> bytes_of(const nb::bytes &bytes) {
+    return {static_cast<const std::uint8_t *>(bytes.data()), bytes.size()};
+}
+
+template <class T> nb::bytearray to_bytearray(const std::vector<T> &items) {
+    return nb::bytearray(items.data(), items.size() * sizeof(T));
 }
 
 void bind_views(nb::module_ &module) {
     nb::class_<Vector> vector(module, "Vector");
     vector.def(nb::init<const Flat<nb::ro> &, Temperature>());
     vector.def("__len__", [](const Vector &self) { return self.raw.len; });
-    vector.def("is_double", [](const Vector &self) { return self.raw.dtype == SPS_F64; });
+    vector.def("is_narrow", [](const Vector &self) { return is_narrow(self.raw); });
     module.def("from_list", &Vector::from_list, nb::arg().none(), nb::arg().none());
 
     nb::class_<Matrix> matrix(module, "Matrix");
@@ -82,8 +66,7 @@ void bind_views(nb::module_ &module) {
     matrix.def_prop_ro("shape", [](const Matrix &self) {
         return std::pair(self.raw.rows(), self.raw.get().cols);
     });
-    matrix.def("is_double",
-               [](const Matrix &self) { return self.raw.get().values.dtype == SPS_F64; });
+    matrix.def("is_narrow", [](const Matrix &self) { return is_narrow(self.raw.get().values); });
     matrix.def("sample_slots", [](const Matrix &self, size_t k, sps_scheme how) {
         return self.raw.sample_slots(k, scheme_of(how));
     });
@@ -120,6 +103,21 @@ void bind_context(nb::module_ &module) {
                  const Turn turn(true, ctx);
                  sps::inclusion(ctx.handle, weights.raw, k, scheme_of(how), span_of(out));
              });
+    type.def("inclusion_rows", [](Context &ctx, const Vector &weights, Indices offsets, size_t k,
+                                  sps_scheme how, Flat<double> out) {
+        const Turn turn(true, ctx);
+        if (out.size() != weights.raw.len) throw nb::value_error("out has the wrong length");
+        for (size_t row = 0; row + 1 < offsets.size(); row++) {
+            try {
+                const size_t begin = offsets(row), end = offsets(row + 1);
+                const sps_vector part = weights.slice(begin, end);
+                sps::inclusion(ctx.handle, part, k, scheme_of(how), {out.data() + begin, part.len});
+            } catch (const sps::error &error) {
+                throw sps::error(error.status(),
+                                 "row " + std::to_string(row) + ": " + error.what());
+            }
+        }
+    });
     type.def("sample_rows", [](Context &ctx, const Matrix &weights, size_t k, sps_scheme how,
                                IndicesOut offsets, IndicesOut indices) {
         const Turn turn(is_long(weights.entries, indices.size()), ctx);
@@ -145,8 +143,18 @@ void bind_context(nb::module_ &module) {
              });
 }
 
+int64_t draw_from_tree(Tree &tree, Context &ctx) {
+    const Turn turn(false, tree, ctx);
+    return tree.handle.draw(ctx.handle);
+}
+
 void bind_tree(nb::module_ &module) {
-    auto type = saved_class<sps::tree>(module, "Tree");
+    nb::class_<Tree> type(module, "Tree");
+    type.def("__init__", [](Tree *self, nb::bytes saved) {
+        const auto bytes = bytes_of(saved);
+        const Turn<> turn(is_long(bytes.size));
+        new (self) Tree(sps::tree::load(bytes));
+    });
     type.def("__init__", [](Tree *self, const Vector &weights) {
         const Turn<> turn(is_long(weights.raw.len));
         new (self) Tree(sps::tree(weights.raw));
@@ -155,6 +163,14 @@ void bind_tree(nb::module_ &module) {
         const Turn turn(true, other);
         new (self) Tree(other.handle.clone());
     });
+    type.def("save", [](Tree &tree) {
+        const auto bytes = [&] {
+            const Turn turn(true, tree);
+            return tree.handle.save();
+        }();
+        return nb::bytes(bytes.data(), bytes.size());
+    });
+    type.def("__len__", brief(&sps::tree::size));
     type.def("total", brief(&sps::tree::total));
     type.def("push", brief(&sps::tree::push_back));
     type.def("get", brief(&sps::tree::operator[]));
@@ -175,9 +191,10 @@ void bind_tree(nb::module_ &module) {
         const Turn turn(is_long(0, indices.size()), tree);
         tree.handle.set_many(span_of(indices), weights.raw);
     });
-    type.def("draw", [](Tree &tree, Context &ctx) {
-        const Turn turn(false, tree, ctx);
-        return tree.handle.draw(ctx.handle);
+    type.def_static("add_draw_method", [](nb::type_object to, const char *held_in) {
+        add_draw_method<Tree, Context, draw_from_tree>(
+            to, held_in,
+            "draw($self, /, *, rng=None)\n--\n\nOne index, with probability weight / total.");
     });
     type.def("sample", [](Tree &tree, Context &ctx, sps_scheme how, IndicesOut indices) {
         const Turn turn(how == SPS_MIN_VARIANCE || is_long(0, indices.size()), tree, ctx);
@@ -189,15 +206,21 @@ void bind_tree(nb::module_ &module) {
     });
 }
 
+int64_t draw_from_alias(Alias &alias, Context &ctx) {
+    const Turn turn(false, ctx);
+    return alias.draw(ctx.handle);
+}
+
 void bind_alias(nb::module_ &module) {
     nb::class_<Alias> type(module, "Alias");
     type.def("__init__", [](Alias *self, const Vector &weights) {
         const Turn<> turn(is_long(0, weights.raw.len));
         new (self) Alias(weights.raw);
     });
-    type.def("draw", [](const Alias &alias, Context &ctx) {
-        const Turn turn(false, ctx);
-        return alias.draw(ctx.handle);
+    type.def_static("add_draw_method", [](nb::type_object to, const char *held_in) {
+        add_draw_method<Alias, Context, draw_from_alias>(
+            to, held_in,
+            "draw($self, /, *, rng=None)\n--\n\nOne index, in proportion to its weight.");
     });
     type.def("sample", [](const Alias &alias, Context &ctx, IndicesOut indices) {
         const Turn turn(is_long(indices.size()), ctx);
@@ -206,30 +229,59 @@ void bind_alias(nb::module_ &module) {
 }
 
 void bind_reservoir(nb::module_ &module) {
-    auto type = saved_class<sps::reservoir>(module, "Reservoir");
+    nb::class_<Reservoir> type(module, "Reservoir");
     type.def("__init__", [](Reservoir *self, size_t k, sps_scheme how) {
-        new (self) Reservoir(sps::reservoir(k, scheme_of(how)));
+        new (self) Reservoir({sps::reservoir(k, scheme_of(how)), 0});
     });
-    type.def("push", [](Reservoir &self, Context &ctx, int64_t first_id, const Vector &weights) {
+    type.def("__init__", [](Reservoir *self, nb::bytes saved, std::uint64_t next_id) {
+        const auto bytes = bytes_of(saved);
+        const Turn<> turn(is_long(bytes.size));
+        new (self) Reservoir({sps::reservoir::load(bytes), next_id});
+    });
+    type.def("save", [](Reservoir &self) {
+        const auto [bytes, next_id] = [&] {
+            const Turn turn(true, self);
+            return std::pair(self.handle.reservoir.save(), self.handle.next_id);
+        }();
+        return nb::make_tuple(nb::bytes(bytes.data(), bytes.size()), next_id);
+    });
+    type.def("__len__", [](Reservoir &self) {
+        const Turn turn(false, self);
+        return self.handle.reservoir.size();
+    });
+    type.def("push", [](Reservoir &self, Context &ctx, Stream::Id given, const Vector &weights) {
         const Turn turn(is_long(0, weights.raw.len), self, ctx);
-        self.handle.push(ctx.handle, first_id, weights.raw);
+        self.handle.number(given, weights.raw.len, [&](int64_t first) {
+            self.handle.reservoir.push(ctx.handle, first, weights.raw);
+        });
     });
-    type.def("push_unweighted", [](Reservoir &self, Context &ctx, int64_t first_id, size_t count) {
+    type.def("push_unweighted", [](Reservoir &self, Context &ctx, Stream::Id given, size_t count) {
         const Turn turn(is_long(0, count), self, ctx);
-        self.handle.push_unweighted(ctx.handle, first_id, count);
+        self.handle.number(given, count, [&](int64_t first) {
+            self.handle.reservoir.push_unweighted(ctx.handle, first, count);
+        });
     });
-    type.def("offer", [](Reservoir &self, Context &ctx, int64_t id, double weight) {
+    type.def("offer", [](Reservoir &self, Context &ctx, Stream::Id given, double weight) {
         const Turn turn(false, self, ctx);
-        return self.handle.offer(ctx.handle, id, weight);
+        Stream::Id dropped;
+        self.handle.number(given, 1, [&](int64_t id) {
+            dropped = self.handle.reservoir.offer(ctx.handle, id, weight);
+        });
+        return dropped;
     });
     type.def("merge", [](Reservoir &self, Context &ctx, Reservoir &from) {
         if (&self == &from) throw nb::value_error("a reservoir cannot be merged with itself");
         const Turn turn(true, self, from, ctx);
-        self.handle.merge(ctx.handle, from.handle);
+        self.handle.reservoir.merge(ctx.handle, from.handle.reservoir);
+        self.handle.next_id = std::max(self.handle.next_id, from.handle.next_id);
     });
-    type.def("items", [](Reservoir &self, IndicesOut ids, Flat<double> values) {
-        const Turn turn(is_long(0, ids.size()), self);
-        self.handle.items(span_of(ids), span_of(values));
+    // How many are held is known only during the turn, so the caller cannot bring the arrays.
+    type.def("items", [](Reservoir &self, size_t about) {
+        const auto [held, next_id] = [&] {
+            const Turn turn(is_long(0, about), self);
+            return std::pair(self.handle.reservoir.items(), self.handle.next_id);
+        }();
+        return nb::make_tuple(to_bytearray(held.indices), to_bytearray(held.values), next_id);
     });
 }
 
@@ -241,6 +293,9 @@ NB_MODULE(_core, module) {
     nb::register_exception_translator(translate);
     module.def("version", sps_version);
     module.def("simd_level", sps_simd_level);
+    module.def("set_up_contexts",
+               [](nb::callable of, nb::type_object generator) { contexts.set_up(of, generator); });
+    module.def("forget_default_context", [] { contexts.forget_default(); });
     bind_views(module);
     bind_context(module);
     bind_tree(module);

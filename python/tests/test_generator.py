@@ -1,5 +1,6 @@
 import multiprocessing
 import pickle
+import random
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -50,12 +51,83 @@ def test_results_do_not_depend_on_threads():
     assert np.array_equal(one, two)
 
 
-def test_what_is_no_generator_is_refused():
-    for seed in (-1, 2**64):
-        with pytest.raises(ValueError, match="seed is"):
-            draw(seed)
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda n: 2**100 + n,
+        lambda n: [n, 2, 3],
+        lambda n: np.array([n]),
+        np.random.SeedSequence,
+    ],
+)
+def test_any_seed_of_numpys_repeats(make):
+    assert draw(make(1)) == draw(make(1)) != draw(make(2))
+
+
+@pytest.mark.parametrize("make", [np.random.PCG64, np.random.RandomState, random.Random])
+def test_other_generators_repeat_and_move_on(make):
+    first, second = make(1), make(1)
+    assert draw(first) == draw(second) != draw(first)
+
+
+def test_what_is_no_generator_is_refused_with_what_to_write():
+    with pytest.raises(ValueError, match="seed is -1"):
+        draw(-1)
+    with pytest.raises(ValueError, match="seed is"):
+        sps.Generator(2**64)
+    for wrong in (1.5, "1", np.random, sps.Generator):
+        with pytest.raises(TypeError, match=r"rng=42.*sparsample\.Generator\(42\)"):
+            draw(wrong)
+
+
+def test_spawned_generators_differ_and_repeat():
+    parent = sps.Generator(1, threads=2)
+    family = [*parent.spawn(3), *parent.spawn(2), parent]
+    draws = [draw(generator) for generator in family]
+    assert len(set(draws)) == 6 and family[0].threads == 2
+    assert [draw(generator) for generator in sps.Generator(1).spawn(3)] == draws[:3]
+
+
+def in_a_thread():
+    with ThreadPoolExecutor(1) as pool:
+        return pool.submit(draw).result()
+
+
+def in_a_fork():
+    with multiprocessing.get_context("fork").Pool(1) as pool:
+        return pool.apply(draw)
+
+
+def test_seed_repeats_the_default_of_each_thread_and_fork():
+    def run(n):
+        sps.seed(n)
+        return [in_a_thread(), draw(), in_a_fork(), in_a_fork(), in_a_thread(), draw()]
+
+    first = run(5)
+    assert run(5) == first and first[1] == draw(5)
+    assert len({*first, *run(6), *run(None), *run(None)}) == 24
+
+
+@pytest.mark.parametrize("make", [sps.AliasTable, sps.SumTree])
+def test_one_draw_takes_any_generator_and_follows_seed(make):
+    handle = make(np.ones(10**5))
+
+    def draws(**rng):
+        return [handle.draw(**rng) for _ in range(4)]
+
+    expected = draws(rng=sps.Generator(5))
+    assert len(set(expected)) == 4 and draws(rng=5) == expected[:1] * 4
+    handle.draw()
+    sps.seed(5)
+    with ThreadPoolExecutor(1) as pool:
+        assert pool.submit(draws).result() == draws(rng=sps.Generator(5, 1))
+    assert draws() == expected
+    sps.seed()
+    for wrong in (lambda: handle.draw(3), lambda: handle.draw(k=3)):
+        with pytest.raises(TypeError, match=r"sample\(k\)"):
+            wrong()
     with pytest.raises(TypeError, match="rng must be"):
-        draw(1.5)
+        handle.draw(rng=1.5)
 
 
 def test_the_default_differs_between_threads():

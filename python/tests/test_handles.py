@@ -1,5 +1,7 @@
+import contextlib
 import copy
 import pickle
+import signal
 from pathlib import Path
 
 import numpy as np
@@ -94,8 +96,64 @@ def test_an_alias_table_draws_by_its_law():
     assert len(table) == 3
     assert follows(table.sample(20_000, rng=1)[:, None], ordered([3, 2, 1], 1))
     assert sps.AliasTable([0, 1]).draw() == 1
-    with pytest.raises(TypeError, match="does not pickle"):
-        pickle.dumps(table)
+
+
+CLONES = [
+    lambda handle: handle.copy(),
+    copy.copy,
+    copy.deepcopy,
+    lambda handle: pickle.loads(pickle.dumps(handle)),
+    lambda handle: pickle.loads(pickle.dumps(handle, 0)),
+]
+
+
+@pytest.mark.parametrize("clone", CLONES)
+def test_a_copy_of_an_alias_table_draws_the_same_whatever_became_of_the_weights(clone):
+    logits = np.array([0, 1, 2], np.float16)
+    table = sps.AliasTable(sps.softmax(logits, 2))
+    logits[0] = 9
+    assert np.array_equal(clone(table).sample(200, rng=1), table.sample(200, rng=1))
+
+
+class Tree(sps.SumTree):
+    __slots__ = ("__dict__", "slot", "unset")
+
+
+class Table(sps.AliasTable):
+    __slots__ = ("__dict__", "slot", "unset")
+
+
+class Stream(sps.Reservoir):
+    __slots__ = ("__dict__", "slot", "unset")
+
+
+class Rng(sps.Generator):
+    __slots__ = ("__dict__", "slot", "unset")
+
+
+@pytest.mark.parametrize("clone", CLONES)
+@pytest.mark.parametrize(("kind", "argument"), [(Tree, [1]), (Table, [1]), (Stream, 1), (Rng, 1)])
+def test_a_subclass_keeps_its_attributes(clone, kind, argument):
+    handle = kind(argument)
+    handle.alpha, handle.slot = 0.6, [1, 2]
+    twin = clone(handle)
+    assert type(twin) is kind and (twin.alpha, twin.slot) == (0.6, [1, 2])
+    assert not hasattr(twin, "unset")
+
+
+def test_a_tree_takes_a_column_of_weights():
+    tree = sps.SumTree(np.zeros(4))
+    tree[[2, 0]] = np.array([[1], [2]])
+    tree[np.array([[1], [0]])] = [3, 4]
+    tree[3] = np.array([5])
+    assert list(tree) == [4, 3, 1, 5]
+
+
+def test_a_number_for_weights_is_told_what_to_write():
+    with pytest.raises(ValueError, match=r"np\.zeros\(n\)"):
+        sps.SumTree(1000)
+    with pytest.raises(ValueError, match=r"np\.ravel"):
+        sps.SumTree(np.ones((3, 1)))
 
 
 def test_merged_shards_follow_the_law_of_the_whole():
@@ -151,3 +209,51 @@ def test_pickles_of_the_first_release_open():
     assert list(tree) == [1, 0, 2.5]
     reservoir.offer(5)
     assert np.array_equal(reservoir.items(), [[0, 1, 2], [3, -4, 5]])
+
+
+def test_a_copy_of_a_reservoir_has_a_generator_of_its_own():
+    reservoir = sps.Reservoir(10, rng=1)
+    twin = reservoir.copy()
+    for each in (reservoir, twin):
+        each.push(range(100))
+    assert np.array_equal(twin.items(), reservoir.items())
+
+
+@contextlib.contextmanager
+def signalled(handler):
+    previous = signal.signal(signal.SIGALRM, lambda *_: handler())
+    try:
+        yield lambda: signal.setitimer(signal.ITIMER_REAL, 0.0002)
+    finally:
+        signal.setitimer(signal.ITIMER_REAL, 0)
+        signal.signal(signal.SIGALRM, previous)
+
+
+def ids_count_the_items(reservoir):
+    """Whether the next id is the number of items seen, all of which had weight 1."""
+    twin = reservoir.copy()
+    return twin.offer(0) == round(twin.items().values.sum())
+
+
+def test_an_interrupted_push_never_repeats_an_id():
+    def interrupt():
+        raise KeyboardInterrupt
+
+    reservoir, chunk = sps.Reservoir(10, "min_variance"), np.ones(100_000)
+    with signalled(interrupt) as arm:
+        for _ in range(50):
+            with contextlib.suppress(KeyboardInterrupt):
+                arm()
+                while True:
+                    reservoir.push(chunk)
+            assert ids_count_the_items(reservoir)
+
+
+def test_a_signal_handler_can_pickle_a_reservoir_that_is_being_pushed_to():
+    reservoir, chunk, saved = sps.Reservoir(10, "min_variance"), np.ones(100_000), []
+    with signalled(lambda: saved.append(pickle.dumps(reservoir))) as arm:
+        for count in range(50):
+            arm()
+            while len(saved) == count:
+                reservoir.push(chunk)
+    assert all(ids_count_the_items(pickle.loads(each)) for each in saved)

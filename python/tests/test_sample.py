@@ -1,4 +1,8 @@
 import importlib.metadata
+import inspect
+import subprocess
+import sys
+import typing
 
 import numpy as np
 import pytest
@@ -67,14 +71,15 @@ def test_logits_far_apart_keep_their_order():
     ("error", "message", "call"),
     [
         (ValueError, r"weights\[1\] is NaN", lambda: sps.sample([1, np.nan], 1)),
-        (ValueError, "row 1, column 0 is negative", lambda: sps.sample([[1], [-1]], 1)),
+        (ValueError, "row 1, column 0 is negative", lambda: sps.sample([[1, 1], [-1, 1]], 1)),
         (ValueError, "k is -1", lambda: sps.sample([1], -1)),
         (ValueError, "too large", lambda: sps.sample([1], 2**70)),
         (ValueError, "too large for a float", lambda: sps.sample([10**400], 1)),
         (ValueError, "'best' is not a scheme", lambda: sps.sample([1], 1, "best")),
-        (ValueError, "dimensions", lambda: sps.sample(np.ones((2, 2, 2)), 1)),
         (ValueError, "dimensions", lambda: sps.sample(5, 1)),
-        (ValueError, "dimension", lambda: sps.inclusion(np.ones((2, 2)), 1)),
+        (ValueError, r"row 1: .*\[0\] is negative", lambda: sps.inclusion([[1, 1], [-1, 1]], 1)),
+        (ValueError, "dimensions", lambda: sps.sample_rows([1, 2], 1)),
+        (TypeError, "sample_items", lambda: sps.sample({"a": 1}, 1)),
         (ValueError, "temperature", lambda: sps.sample(sps.softmax([1], 0), 1)),
         (TypeError, "integer", lambda: sps.sample([1], 1.5)),
         (TypeError, "real numbers", lambda: sps.sample([1j], 1)),
@@ -88,38 +93,49 @@ def test_bad_input_is_named(error, message, call):
         call()
 
 
-@pytest.mark.parametrize("a", [3, ["x", "y", "z"], np.arange(6).reshape(3, 2)])
-@pytest.mark.parametrize("size", [None, 0, 2, (), (2, 1), np.int64(2)])
-@pytest.mark.parametrize("replace", [True, False])
-@pytest.mark.parametrize("p", [None, [0.5, 0.25, 0.25]])
-def test_choice_gives_numpys_shapes_and_types(a, size, replace, p):
-    ours = sps.choice(a, size, replace, p)
-    theirs = np.random.default_rng().choice(a, size, replace, p)
-    assert type(ours) is type(theirs)
-    assert np.shape(ours) == np.shape(theirs)
-    assert np.asarray(ours).dtype == np.asarray(theirs).dtype
+def test_strict_makes_a_short_draw_an_error():
+    for weights in ([0, 0], sps.softmax([-np.inf, -np.inf]), [0, 1]):
+        with pytest.raises(ValueError, match=r"only . of 2 can be drawn"):
+            sps.sample(weights, 2, strict=True)
+    assert len(sps.sample([1, 1], 2, strict=True)) == 2
 
 
-def test_choice_takes_p_of_any_scale_and_row_by_row():
-    p = np.tile([[3e-300, 2e-300, 1e-300], [1e300, 2e300, 3e300]], (10_000, 1))
-    drawn = sps.choice([10, 11, 12], 2, False, p, rng=1) - 10
-    assert follows(drawn[0::2], ordered([3, 2, 1], 2))
-    assert follows(drawn[1::2], ordered([1, 2, 3], 2))
-    assert follows(sps.choice(3, (20_000, 1), p=[3, 2, 1], rng=1), ordered([3, 2, 1], 1))
-    assert sps.choice(2, p=np.eye(2)).tolist() == [0, 1]
+def test_leading_axes_are_a_batch():
+    weights = np.random.default_rng(1).random((4, 3, 5)).transpose(1, 0, 2)
+    rows = weights.reshape(12, 5)
+    assert np.array_equal(
+        sps.sample(weights, 2, rng=1), sps.sample(rows, 2, rng=1).reshape(3, 4, 2)
+    )
+    for wrap in (np.asarray, sps.softmax):
+        assert np.array_equal(
+            sps.inclusion(wrap(weights), 2)[2, 1], sps.inclusion(wrap(rows[9]), 2)
+        )
+    assert sps.sample(np.ones((2, 0, 5)), 2).shape == (2, 0, 2)
+    weights[2, 1] = 0
+    with pytest.raises(ValueError, match="only 0 of 2 can be drawn from row 2, 1"):
+        sps.sample(weights, 2)
 
 
-def test_choice_without_p_is_uniform_and_needs_no_array():
-    assert follows(sps.choice(3, (20_000, 1), rng=1), ordered([1, 1, 1], 1))
-    assert np.array_equal(*(sps.choice(10**15, 5, False, rng=1) for _ in range(2)))
+@pytest.mark.parametrize("call", [sps.sample, sps.sample_rows, sps.inclusion, sps.sparsify])
+def test_a_column_of_weights_gets_a_warning_at_the_callers_line(call):
+    with pytest.warns(UserWarning, match=r"3 rows of one item each.*ravel") as caught:
+        call(np.ones((3, 1)), 1)
+    assert [warning.filename for warning in caught] == [__file__]
 
 
-def test_choice_refuses_what_numpy_refuses():
-    with pytest.raises(ValueError, match="a has 3 items, but p has 2"):
-        sps.choice(3, p=[1, 1])
-    with pytest.raises(ValueError, match="only 2 of 3"):
-        sps.choice(3, 3, False, [1, 1, 0])
-    with pytest.raises(ValueError, match="only 0 of 1"):
-        sps.choice(2, p=[0, 0])
-    with pytest.raises(ValueError, match="negative"):
-        sps.choice(2, (-1, -1), p=[1, 1])
+def test_signatures_are_short_enough_to_read_and_still_resolve():
+    public = [getattr(sps, name) for name in sps.__all__]
+    methods = [method for kind in public if type(kind) is type for method in vars(kind).values()]
+    for function in filter(inspect.isfunction, public + methods):
+        assert len(str(inspect.signature(function))) < 300, function
+    assert typing.get_type_hints(sps.sample)["scheme"] == sps.Scheme
+    assert str(inspect.signature(sps.SumTree().draw)) == "(*, rng=None)"
+
+
+def test_numpy_is_all_that_the_package_imports():
+    program = """if True:
+        import sys, sparsample
+        sparsample.sparsify_rows([[1, 2]], 1)
+        assert not {"torch", "scipy", "pandas"} & sys.modules.keys()
+    """
+    subprocess.run([sys.executable, "-c", program], check=True)

@@ -1,7 +1,10 @@
+import pickle
+
 import ml_dtypes
 import numpy as np
 import pytest
 import scipy.sparse
+from sklearn.cluster import KMeans
 
 import sparsample as sps
 
@@ -70,3 +73,49 @@ def test_groups_may_not_straddle_rows():
         sps.sparsify_groups(np.ones(4), 0, 0)
     with pytest.raises(ValueError, match="keep"):
         sps.sparsify_groups(np.ones(4), 5, 4)
+
+
+def test_a_sparsified_matrix_fits_scikit_learn():
+    kept = sps.sparsify(np.repeat([[9.0, 9, 0, 0], [0, 0, 9, 9]], 5, axis=0), 2)
+    assert kept.indices.dtype == kept.indptr.dtype == np.int32
+    labels = KMeans(2, n_init=1, random_state=0).fit(kept).labels_
+    assert len(set(labels[:5])) == len(set(labels[5:])) == 1 and labels[0] != labels[5]
+
+
+@pytest.mark.parametrize("dtype", [None, np.float16, ml_dtypes.bfloat16])
+def test_rows_have_a_fixed_shape_and_their_padding_overwrites_nothing(dtype):
+    x = np.array([[[7, 0, 0, 0, 0], [0, 0, 0, 0, 0]], [[0, -1, 0, 2, 3], [0, 5, 0, 0, 6]]])
+    kept = sps.sparsify_rows(x, 3, dtype=dtype)
+    assert kept.indices.tolist() == [[[0, 1, 2], [0, 1, 2]], [[1, 3, 4], [1, 4, 0]]]
+    assert kept.values.tolist() == [[[7, 0, 0], [0, 0, 0]], [[-1, 2, 3], [5, 6, 0]]]
+    assert kept.values.dtype == kept.to_dense().dtype == (dtype or float)
+    assert kept.to_dense().tolist() == sps.sparsify_rows(x, 8, dtype=dtype).to_dense().tolist()
+    assert kept.to_dense().tolist() == x.tolist()
+    assert sps.sparsify_rows([0, 4], 2).indices.tolist() == [1, 0]
+    assert sps.sparsify_rows(np.ones((2, 0)), 3).to_dense().shape == (2, 0)
+
+
+def test_teacher_targets_are_an_unbiased_estimate_of_the_softmax():
+    chances = np.array([0.4, 0.3, 0.2, 0.1])
+    logits = np.broadcast_to(np.log(chances), (200, 200, 4))
+    dense = sps.sparsify_rows(sps.softmax(logits), 2, dtype=np.float16, rng=1).to_dense()
+    assert dense.mean((0, 1), float) == pytest.approx(chances, abs=6 * 0.25 / 200)
+
+
+def test_results_become_dense_again_even_after_a_pickle():
+    x = np.array([[0, 1, 0, 2, 3, 0, 4, 0, 0, 0, 0, 9]] * 3)
+    for kept in (sps.sparsify_2_4(x), sps.sparsify_groups(x, 3, 6), sps.sparsify_rows(x, 5)):
+        assert np.array_equal(pickle.loads(pickle.dumps(kept)).to_dense(), x)
+    assert sps.sparsify([0, -3, 0], 1).to_dense().tolist() == [0, -3, 0]
+    reservoir = sps.Reservoir(2, "min_variance")
+    reservoir.push([0, -3, 0])
+    assert reservoir.items().to_dense().tolist() == [0, -3, 0]
+
+
+def test_a_result_made_by_hand_needs_its_length():
+    kept = sps.Sparse(np.array([2]), np.array([5.0]))
+    assert kept.to_dense(3).tolist() == [0, 0, 5]
+    with pytest.raises(ValueError, match=r"to_dense\(length\)"):
+        kept.to_dense()
+    with pytest.raises(IndexError, match="index 2"):
+        kept.to_dense(2)
