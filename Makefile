@@ -4,16 +4,22 @@ CARGO ?= cargo
 TARGET_DIR := $(abspath $(or $(CARGO_TARGET_DIR),target))
 RELEASE := $(TARGET_DIR)/release
 
+# For the C libraries, which have their own copy of Rust's standard library.
+STANDALONE := --features silent-panics
+
 .PHONY: all test header clean
 
 all:
-	$(CARGO) build --release
+	$(CARGO) build --release $(STANDALONE)
 
-# The level is chosen once for a process, so the suite runs once for each.
+# The level is chosen once for a process, so the suite runs again for each that is lower. The unit
+# tests go through the levels themselves.
 test:
 	$(CARGO) test
-	SPARSAMPLE_SIMD=avx2 $(CARGO) test
-	SPARSAMPLE_SIMD=baseline $(CARGO) test
+	lower=$$($(CARGO) test --quiet --test context the_level_has_a_name -- --nocapture) && \
+	for level in $$(echo "$$lower" | sed -n 's/^lower levels://p'); do \
+	    SPARSAMPLE_SIMD=$$level $(CARGO) test --test '*' || exit; \
+	done
 
 header:
 	out=$$($(CARGO) check --message-format=json | \

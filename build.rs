@@ -4,9 +4,9 @@ use std::env;
 use std::path::{Path, PathBuf};
 
 fn main() {
-    let root = PathBuf::from(variable("CARGO_MANIFEST_DIR"));
     let out = PathBuf::from(variable("OUT_DIR"));
-    write_header(&root, &out);
+    #[cfg(feature = "header")]
+    write_header(Path::new(&variable("CARGO_MANIFEST_DIR")), &out);
     name_shared_library(&out);
     // The tests compile C programs with `cc`, which must be told the target.
     println!("cargo:rustc-env=SPARSAMPLE_TARGET={}", variable("TARGET"));
@@ -18,6 +18,7 @@ fn variable(name: &str) -> String {
     env::var(name).unwrap_or_else(|_| panic!("cargo sets {name}"))
 }
 
+#[cfg(feature = "header")]
 fn write_header(root: &Path, out: &Path) {
     let mut config =
         cbindgen::Config::from_file(root.join("cbindgen.toml")).expect("cbindgen.toml is valid");
@@ -36,15 +37,21 @@ fn write_header(root: &Path, out: &Path) {
 
 fn name_shared_library(out: &Path) {
     let major = variable("CARGO_PKG_VERSION_MAJOR");
+    // Cargo passes `rustc-cdylib-link-arg` on to the cdylibs of dependents, and `rustc-link-arg` not.
     if variable("CARGO_CFG_TARGET_VENDOR") == "apple" {
-        println!("cargo:rustc-cdylib-link-arg=-Wl,-install_name,@rpath/libsparsample.dylib");
+        // Apple's linker takes no name for a test's executable, so this one is for our own build alone.
+        if option_env!("CARGO_PRIMARY_PACKAGE").is_some() {
+            println!("cargo:rustc-cdylib-link-arg=-Wl,-install_name,@rpath/libsparsample.dylib");
+        }
     } else if env::var_os("CARGO_CFG_UNIX").is_some() {
         let soname = format!("libsparsample.so.{major}");
-        println!("cargo:rustc-cdylib-link-arg=-Wl,-soname,{soname}");
+        println!("cargo:rustc-link-arg=-Wl,-soname,{soname}");
         // The loader looks for the SONAME and cargo makes no file of that name. Without this link
         // a program linked against `target/release` would not start. It may be there already.
         #[cfg(unix)]
-        if let Some(profile) = out.ancestors().nth(3) {
+        if let Some(profile) =
+            out.ancestors().nth(3).filter(|_| option_env!("CARGO_PRIMARY_PACKAGE").is_some())
+        {
             let _ = std::os::unix::fs::symlink("libsparsample.so", profile.join(soname));
         }
     }

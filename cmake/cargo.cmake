@@ -64,7 +64,7 @@ file(MAKE_DIRECTORY "${lib}")
 # Always run: cargo knows what is stale. Always optimised: nobody wants a slow sampler in Debug.
 add_custom_target(sparsample_cargo
   COMMAND "${CMAKE_COMMAND}" -E env "CARGO_TARGET_DIR=${SPARSAMPLE_CARGO_TARGET_DIR}"
-    "${SPARSAMPLE_CARGO}" build --release --locked ${target_flag}
+    "${SPARSAMPLE_CARGO}" build --release --locked --features silent-panics ${target_flag}
   BYPRODUCTS "${built}/${shared_link}" "${built}/libsparsample.a"
   WORKING_DIRECTORY "${PROJECT_SOURCE_DIR}" USES_TERMINAL VERBATIM)
 

@@ -54,8 +54,8 @@
 #include <stdint.h>
 
 #define SPS_VERSION_MAJOR 0
-#define SPS_VERSION_MINOR 1
-#define SPS_VERSION_PATCH 4
+#define SPS_VERSION_MINOR 2
+#define SPS_VERSION_PATCH 0
 
 /**
  * Draws with replacement from weights that never change, in O(1) a draw (Walker's alias method).
@@ -73,9 +73,9 @@ typedef struct sps_alias sps_alias;
 typedef struct sps_context sps_context;
 
 /**
- * A sample of up to k items from a stream of any length, in O(k) memory. It follows its scheme's
- * law over all that it has seen, however that was cut into pushes, offers and shards, and in
- * whichever order the shards were merged. An item is an id of your choice, not negative, and a
+ * A sample of up to k items from a stream of any length, in O(k) memory. What its scheme
+ * promises below holds over all that it has seen, however that was cut into pushes, offers and
+ * shards, and in whichever order the shards were merged. An item is an id of your choice, not negative, and a
  * weight. Ids are not compared: one that comes twice is two items, and may be held twice.
  *
  * Any number of threads may get, save or merge from one reservoir at once.
@@ -90,7 +90,7 @@ typedef struct sps_reservoir sps_reservoir;
  * weights. A change that would take the total past DBL_MAX is refused with SPS_ERR_OVERFLOW. An
  * index outside [0, length) is SPS_ERR_INDEX, and a NaN, infinite or negative weight SPS_ERR_VALUE.
  *
- * It takes 9.2 bytes an item at a million items and about 11 at a thousand, and half a byte more
+ * It takes 9.2 bytes an item at a million items and about 10 at a thousand, and half a byte more
  * once sps_tree_extremes was called. Growing reserves up to half as much again, untouched until it
  * is used; shrinking to a quarter gives memory back.
  */
@@ -368,6 +368,13 @@ struct sps_context *sps_context_from_entropy(void);
  * Frees a context.
  */
 void sps_context_free(struct sps_context *ctx);
+
+/**
+ * The message of the latest failed call that was given this context, or "" if there has been none or
+ * `ctx` is NULL. It is for hosts whose calls hop between threads, as in Go and Node, and so cannot
+ * use sps_last_error. It lies in the context, until the next such failure.
+ */
+const char *sps_context_last_error(const struct sps_context *ctx);
 
 /**
  * Lets calls use up to `threads` threads, the caller's included: 1 by default, 0 for every core,
@@ -807,8 +814,12 @@ sps_status sps_inclusion(struct sps_context *ctx,
  *
  * SPS_MIN_VARIANCE (VarOpt) takes signed values, and holds each with probability
  * min(1, |value| / t), no two positively correlated. It is a sparsification of the stream.
+ * Which items are held TOGETHER depends on how the stream was cut, and a pair may have the chance 0,
+ * so variance estimates that divide by the chances of pairs do not apply.
  */
-sps_status sps_reservoir_new(size_t k, sps_scheme scheme, struct sps_reservoir **out);
+sps_status sps_reservoir_new(size_t k,
+                             sps_scheme scheme,
+                             struct sps_reservoir **out);
 
 /**
  * Frees a reservoir.
@@ -824,7 +835,7 @@ size_t sps_reservoir_len(const struct sps_reservoir *reservoir);
 /**
  * Streams a chunk past the reservoir: weights[i] has the id first_id + i. It costs one read of the
  * chunk, and O(log k) amortised for each item let in. The longer the chunks, the faster. The
- * context keeps 16 bytes for each 64 items of the longest chunk.
+ * context keeps 17 bytes for each 64 items of the longest chunk.
  *
  * SPS_ERR_VALUE for a NaN, an infinity, or a negative weight under SPS_WITHOUT_REPLACEMENT.
  * SPS_ERR_INDEX for an id below 0 or above INT64_MAX. A softmax view is SPS_ERR_ARGUMENT.

@@ -2,7 +2,7 @@
 
 C_PROGRAMS = $(CARGO) test --test c_programs
 # `make test` has a library with overflow checks. This has the one that is installed.
-C_PROGRAMS_RELEASE = $(CARGO) test --release --test c_programs
+C_PROGRAMS_RELEASE = $(CARGO) test --release $(STANDALONE) --test c_programs
 
 .PHONY: pin abi test-valgrind test-sanitizers test-arm test-huge fuzz
 

@@ -5,53 +5,88 @@ use std::fmt::{self, Write};
 /// Room for a message and the NUL that ends it.
 pub const MESSAGE_BYTES: usize = 200;
 
-pub type Result<T> = std::result::Result<T, Error>;
+/// What a call that can fail returns.
+pub type Result<T, E = Error> = std::result::Result<T, E>;
 
-/// One kind for each `SPS_ERR_` status.
+/// Why a call failed: one kind for each `SPS_ERR_` status.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Kind {
+#[non_exhaustive]
+pub enum ErrorKind {
+    /// An impossible size, shape or setting.
     Argument,
+    /// A NaN, an infinity or a negative weight.
     Value,
+    /// An index, offset or mass out of range.
     Index,
+    /// Nothing to draw from.
     Empty,
+    /// An output is too short.
     Capacity,
+    /// A total or an output value does not fit its type.
     Overflow,
+    /// Memory ran out.
     Memory,
+    /// Bytes that are not a saved handle of this kind, are damaged, or come from a newer release.
     Format,
+    /// A bug in the library, or an operating system that gave no entropy.
     Internal,
 }
 
+/// A failed call, which changed no handle, generator or input. It displays the cause and the place,
+/// as in "weights\[17\] is NaN".
+#[derive(Clone)]
 pub struct Error {
-    pub kind: Kind,
+    kind: ErrorKind,
+    message: Message,
+}
+
+#[derive(Clone)]
+struct Message {
     len: u8,
     text: [u8; MESSAGE_BYTES],
 }
 
-/// `Err` of a kind, with a formatted message.
+/// `Err` of a kind, with a formatted message. The closure takes copies, so that the caller's hot path
+/// need not keep in memory what the message names.
 macro_rules! fail {
     ($kind:ident, $($message:tt)+) => {
-        Err($crate::error::Error::new($crate::error::Kind::$kind, format_args!($($message)+)))
+        Err($crate::error::out_of_line(move || {
+            $crate::error::Error::new($crate::error::ErrorKind::$kind, format_args!($($message)+))
+        }))
     };
 }
 pub(crate) use fail;
 
+#[cold]
+#[inline(never)]
+pub fn out_of_line<T>(work: impl FnOnce() -> T) -> T {
+    work()
+}
+
 impl Error {
     #[cold]
     #[inline(never)]
-    pub fn new(kind: Kind, message: fmt::Arguments) -> Self {
-        let mut error = Self { kind, len: 0, text: [0; MESSAGE_BYTES] };
+    pub(crate) fn new(kind: ErrorKind, words: fmt::Arguments) -> Self {
+        let mut message = Message { len: 0, text: [0; MESSAGE_BYTES] };
         // Writing only ever truncates.
-        let _ = error.write_fmt(message);
-        error
+        let _ = message.write_fmt(words);
+        Self { kind, message }
+    }
+
+    /// Why the call failed.
+    pub fn kind(&self) -> ErrorKind {
+        self.kind
     }
 
     /// The message, padded with at least one NUL.
-    pub fn c_text(&self) -> [u8; MESSAGE_BYTES] {
-        self.text
+    pub(crate) fn c_text(&self) -> [u8; MESSAGE_BYTES] {
+        self.message.text
     }
 }
 
-impl Write for Error {
+impl std::error::Error for Error {}
+
+impl Write for Message {
     fn write_str(&mut self, part: &str) -> fmt::Result {
         let room = &mut self.text[usize::from(self.len)..MESSAGE_BYTES - 1];
         let len = part.len().min(room.len());
@@ -63,7 +98,7 @@ impl Write for Error {
 
 impl fmt::Display for Error {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        let mut chunks = self.text[..usize::from(self.len)].utf8_chunks();
+        let mut chunks = self.message.text[..usize::from(self.message.len)].utf8_chunks();
         f.write_str(chunks.next().map_or("", |chunk| chunk.valid()))
     }
 }
@@ -74,18 +109,17 @@ impl fmt::Debug for Error {
     }
 }
 
-/// Runs `work`, and turns a panic, which can only be a bug of ours, into an error.
+/// The first `needed` slots of an output.
 #[inline(always)]
-pub fn catch_panic<T>(work: impl FnOnce() -> Result<T>) -> Result<T> {
-    match std::panic::catch_unwind(std::panic::AssertUnwindSafe(work)) {
-        Ok(result) => result,
-        Err(payload) => Err(panicked(payload)),
-    }
+pub fn first_slots<'a, T>(out: &'a mut [T], needed: usize, name: &str) -> Result<&'a mut [T]> {
+    require_slots(out.len(), needed, name).map(|()| &mut out[..needed])
 }
 
-#[cold]
-pub fn panicked(payload: Box<dyn std::any::Any + Send>) -> Error {
-    let text = payload.downcast_ref::<String>().map(String::as_str);
-    let text = text.or(payload.downcast_ref::<&str>().copied()).unwrap_or("a panic");
-    Error::new(Kind::Internal, format_args!("a bug in sparsample: {text}"))
+#[inline(always)]
+pub fn require_slots(len: usize, needed: usize, name: &str) -> Result<()> {
+    if len < needed {
+        fail!(Capacity, "{name} has {len} slots, but needs {needed}")
+    } else {
+        Ok(())
+    }
 }

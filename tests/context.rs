@@ -50,3 +50,15 @@ fn neighbouring_seeds_and_streams_are_independent() {
         stats::frequencies(&counts, &[1.0; 64]).unwrap();
     }
 }
+
+/// `make test` reads what this prints.
+#[test]
+fn the_level_has_a_name() {
+    let lower = match unsafe { std::ffi::CStr::from_ptr(sps_simd_level()) }.to_str().unwrap() {
+        "avx512" => "avx2 baseline",
+        "avx2" => "baseline",
+        "baseline" | "neon" => "",
+        unknown => panic!("{unknown} is not in the header"),
+    };
+    println!("\nlower levels: {lower}");
+}

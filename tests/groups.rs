@@ -328,7 +328,7 @@ fn the_bits_are_the_same_at_every_level_and_thread_count() {
                 (digest.rotate_left(23) ^ value.to_bits() ^ u64::from(position)).wrapping_mul(999);
         }
     }
-    assert_eq!(digest, 9_717_738_128_141_380_887);
+    assert_eq!(digest, 12_970_483_283_978_441_572);
 }
 
 #[test]

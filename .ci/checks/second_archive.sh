@@ -6,7 +6,7 @@ set -euo pipefail
 work=$(mktemp -d)
 trap 'rm -rf "$work"' EXIT
 
-cargo build --release --locked
+make all
 sh cmake/seal-archive.sh "${CARGO_TARGET_DIR:-target}/release/libsparsample.a" "$work/ours.a"
 # With LTO the other archive's standard library is one object, which is when symbols clash.
 for lto in off fat; do

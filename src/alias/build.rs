@@ -6,13 +6,12 @@ use fearless_simd::{i64x8, prelude::*};
 
 use super::{FINISHED, MASS_BITS};
 use crate::error::{Result, fail};
-use crate::kernel::sum::pairwise_sum;
-use crate::kernel::{Isa, LANES, Line, dispatch, flat_mut, pow2};
+use crate::simd::{Isa, LANES, Line, dispatch, flat_mut};
 
-/// `slots` holds `len` weights and then zeros.
-pub fn make_buckets(slots: &mut [Line], len: usize, index_bits: u32) -> Result<()> {
+/// `slots` holds `len` weights and then zeros, which have a safe `total`.
+pub fn make_buckets(slots: &mut [Line], len: usize, total: f64, index_bits: u32) -> Result<()> {
     let capacity = 1 << (MASS_BITS - index_bits);
-    let sum = round_to_units(slots, capacity * len as u64)?;
+    let sum = round_to_units(slots, total, capacity * len as u64)?;
     let slots = bytemuck::cast_slice_mut(slots);
     balance(&mut slots[..len], capacity, sum);
     slots[len..].fill(FINISHED);
@@ -21,13 +20,7 @@ pub fn make_buckets(slots: &mut [Line], len: usize, index_bits: u32) -> Result<(
 }
 
 /// Turns weights into the bits of integers that sum to about `units`, and returns their sum.
-fn round_to_units(slots: &mut [Line], units: u64) -> Result<u64> {
-    let sum = |scale| pairwise_sum(slots, scale);
-    let (scale, total) = match sum(1.0) {
-        huge if huge > pow2(900) => (pow2(-200), sum(pow2(-200))),
-        tiny if tiny < pow2(-900) => (pow2(200), sum(pow2(200))),
-        total => (1.0, total),
-    };
+fn round_to_units(slots: &mut [Line], total: f64, units: u64) -> Result<u64> {
     if total == 0.0 {
         return fail!(Empty, "an alias table needs a positive weight");
     }
@@ -36,7 +29,7 @@ fn round_to_units(slots: &mut [Line], units: u64) -> Result<u64> {
         let mut sum = 0;
         for slot in flat_mut(slots) {
             // No weight exceeds the total, so this is at most about 2^62.
-            let mass = whole_part(*slot * scale * rate + 0.5);
+            let mass = whole_part(*slot * rate + 0.5);
             (*slot, sum) = (f64::from_bits(mass), sum + mass);
         }
         sum

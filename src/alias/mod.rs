@@ -9,11 +9,11 @@ mod build;
 use std::hint::select_unpredictable;
 
 use crate::error::Result;
-use crate::input::Vector;
-use crate::kernel::noise::Words;
-use crate::kernel::{LANES, Line, dispatch, prefetch_far};
 use crate::random::Rng;
+use crate::simd::sfc64::Sfc64x8;
+use crate::simd::{LANES, Line, dispatch, prefetch_far};
 use crate::system::memory;
+use crate::weights::{Sign, Vector, Weights};
 
 /// All the buckets hold between 2^61 and 2^62 units of mass.
 const MASS_BITS: u32 = 62;
@@ -24,6 +24,8 @@ const BATCH: usize = 128;
 /// A table of more items leaves the cache.
 const CACHED: usize = 1 << 16;
 
+/// Draws with replacement from weights that never change, in O(1) a draw. It takes 8 bytes an item.
+/// Any number of threads may draw from one table, each with its own context.
 pub struct Alias {
     /// A word for each item: `FINISHED`, then the units of its bucket that are its own, then in the
     /// low `index_bits` the item that has the rest.
@@ -33,12 +35,12 @@ pub struct Alias {
 }
 
 impl Alias {
-    pub fn new(weights: Vector) -> Result<Self> {
+    pub(crate) fn build(weights: &Vector) -> Result<Self> {
         let len = weights.len();
         let mut slots = memory::filled(Line::ZERO, len.div_ceil(LANES))?;
-        weights.read_population(&mut slots)?;
+        let total = Weights::summed(weights, Sign::NonNegative, Some(&mut slots))?.total();
         let index_bits = len.next_power_of_two().trailing_zeros();
-        build::make_buckets(&mut slots, len, index_bits)?;
+        build::make_buckets(&mut slots, len, total, index_bits)?;
         Ok(Self { slots, len, index_bits })
     }
 
@@ -93,15 +95,15 @@ impl Alias {
     }
 
     #[inline(always)]
-    pub fn draw(&self, rng: &mut Rng) -> i64 {
+    pub(crate) fn draw_one(&self, rng: &mut Rng) -> i64 {
         self.decode(rng.word())
     }
 
-    pub fn sample(&self, rng: &mut Rng, indices: &mut [i64]) {
+    pub(crate) fn draw_many(&self, rng: &mut Rng, indices: &mut [i64]) {
         let (Ok(len), true) = (u32::try_from(self.len), indices.len() >= BATCH / 2) else {
-            return indices.fill_with(|| self.draw(rng));
+            return indices.fill_with(|| self.draw_one(rng));
         };
-        let (mut source, mut stages) = (Words::new(rng), [[Line::ZERO; BATCH / LANES]; 3]);
+        let (mut source, mut stages) = (Sfc64x8::new(rng), [[Line::ZERO; BATCH / LANES]; 3]);
         dispatch!(simd => for batch in indices.chunks_mut(BATCH) {
             source.fill_with(simd, &mut stages[0]);
             self.decode_all(len, bytemuck::cast_mut(&mut stages), batch);
@@ -112,7 +114,7 @@ impl Alias {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::kernel::pow2;
+    use crate::simd::pow2;
 
     /// The share of all the units that each item has, in its own bucket and in others.
     fn implied(table: &Alias) -> Vec<f64> {
@@ -128,7 +130,7 @@ mod tests {
     }
 
     fn check(weights: &[f64]) {
-        let table = Alias::new(Vector::of_f64(weights)).unwrap();
+        let table = Alias::build(&Vector::from(weights)).unwrap();
         let largest = weights.iter().copied().fold(0.0, f64::max);
         // A compensated sum, so that the reference is better than what it judges.
         let (sum, lost) = weights.iter().fold((0.0, 0.0), |(sum, lost), weight| {
@@ -174,7 +176,7 @@ mod tests {
 
     #[test]
     fn a_bucket_gives_its_own_item_exactly_the_words_below_its_threshold() {
-        let table = Alias::new(Vector::of_f64(&[1.0, 3.0])).unwrap();
+        let table = Alias::build(&Vector::from(&[1.0, 3.0])).unwrap();
         let words = [0, (1 << 62) - 1, 1 << 62, (1 << 63) - 1, 1 << 63, u64::MAX];
         assert_eq!(words.map(|word| table.decode(word)), [0, 0, 1, 1, 1, 1]);
     }
@@ -183,7 +185,7 @@ mod tests {
     fn a_batch_decodes_as_single_words_do() {
         let mut rng = Rng::new(2, 0);
         let weights = Vec::from_iter((0..100_003).map(|_| rng.exponential()));
-        let table = Alias::new(Vector::of_f64(&weights)).unwrap();
+        let table = Alias::build(&Vector::from(&weights)).unwrap();
         let (mut words, mut items) = ([0; BATCH].map(|_| rng.word()), [0; BATCH]);
         (words[0], words[1]) = (0, u64::MAX);
         let due = words.map(|word| table.decode(word));

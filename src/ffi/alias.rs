@@ -4,7 +4,7 @@ use super::context::sps_context;
 use super::guard::{free, guard, guard_new};
 use super::status::sps_status;
 use super::view::sps_vector;
-use crate::alias::Alias;
+use crate::Alias;
 
 /// Draws with replacement from weights that never change, in O(1) a draw (Walker's alias method).
 /// It takes 8 bytes an item, also while it is built, and only memory limits its length.
@@ -38,12 +38,13 @@ pub unsafe extern "C" fn sps_alias_draw(
     index: *mut i64,
 ) -> sps_status {
     guard(
+        ctx,
         #[inline(always)]
         |claims| unsafe {
-            let rng = &mut claims.write_one(ctx, "ctx")?.0.rng;
+            let ctx = claims.context(ctx)?;
             let alias = &claims.read_one(alias, "alias")?.0;
             let index = claims.write_one(index, "index")?;
-            *index = alias.draw(rng);
+            *index = alias.draw(ctx);
             Ok(())
         },
     )
@@ -59,9 +60,9 @@ pub unsafe extern "C" fn sps_alias_sample(
     k: usize,
     indices: *mut i64,
 ) -> sps_status {
-    guard(|claims| unsafe {
-        let rng = &mut claims.write_one(ctx, "ctx")?.0.rng;
-        claims.read_one(alias, "alias")?.0.sample(rng, claims.write(indices, k, "indices")?);
+    guard(ctx, |claims| unsafe {
+        let ctx = claims.context(ctx)?;
+        claims.read_one(alias, "alias")?.0.sample(ctx, claims.write(indices, k, "indices")?);
         Ok(())
     })
 }

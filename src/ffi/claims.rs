@@ -4,11 +4,13 @@
 use std::ptr::NonNull;
 use std::slice;
 
-use crate::error::{Error, Kind, Result};
+use crate::error::{Error, ErrorKind, Result};
 
 /// No address space is larger, so a longer array is a mistake, such as a negative length.
 const MAX_BYTES: usize = 1 << 56;
-const MAX_CLAIMS: usize = 8;
+/// The most that the shortest calls make, and how many more any call does.
+const FIRST_CLAIMS: usize = 4;
+const MORE_CLAIMS: usize = 6;
 
 #[derive(Clone, Copy)]
 struct Claim {
@@ -18,9 +20,30 @@ struct Claim {
     name: &'static str,
 }
 
-/// Everything here is inlined, so that the list dissolves into a few comparisons.
+impl Claim {
+    #[inline(always)]
+    fn clashes(self, other: Self) -> bool {
+        (self.writes || other.writes)
+            && self.bytes > 0
+            && other.bytes > 0
+            // Our last byte is in theirs, or too little beyond for our first to be past it.
+            && (self.start + self.bytes - 1).wrapping_sub(other.start) < other.bytes + self.bytes - 1
+    }
+}
+
+#[inline(never)]
+fn add(claims: &mut [Option<Claim>], claim: Claim) -> Result<()> {
+    if let Some(other) = claims.iter().flatten().find(|&&other| claim.clashes(other)) {
+        return Err(overlap(claim.name, other.name));
+    }
+    *claims.iter_mut().find(|slot| slot.is_none()).expect("no call makes more") = Some(claim);
+    Ok(())
+}
+
 pub(super) struct Claims {
-    list: [Option<Claim>; MAX_CLAIMS],
+    /// All that touches these is inlined, so that they dissolve into a few comparisons.
+    first: [Option<Claim>; FIRST_CLAIMS],
+    more: [Option<Claim>; MORE_CLAIMS],
     /// Whether something overlapped the first claim.
     pub(super) first_is_shared: bool,
 }
@@ -28,7 +51,7 @@ pub(super) struct Claims {
 impl Claims {
     #[inline(always)]
     pub(super) fn new() -> Self {
-        Self { list: [None; MAX_CLAIMS], first_is_shared: false }
+        Self { first: [None; _], more: [None; _], first_is_shared: false }
     }
 
     /// Checks `len` items of `size` bytes. An empty array gets an address that is safe to slice.
@@ -52,31 +75,23 @@ impl Claims {
         let is_full = self.passes::<0>(claim)?
             && self.passes::<1>(claim)?
             && self.passes::<2>(claim)?
-            && self.passes::<3>(claim)?
-            && self.passes::<4>(claim)?
-            && self.passes::<5>(claim)?
-            && self.passes::<6>(claim)?
-            && self.passes::<7>(claim)?;
-        assert!(!is_full);
+            && self.passes::<3>(claim)?;
+        if is_full {
+            add(&mut self.more, claim)?;
+        }
         Ok(if len == 0 { NonNull::<u128>::dangling().as_ptr().cast() } else { data.cast_mut() })
     }
 
     /// Puts the claim in a slot that is free, or else checks it against the one there and passes on.
     #[inline(always)]
     fn passes<const SLOT: usize>(&mut self, claim: Claim) -> Result<bool> {
-        let Some(other) = self.list[SLOT] else {
-            self.list[SLOT] = Some(claim);
+        let Some(other) = self.first[SLOT] else {
+            self.first[SLOT] = Some(claim);
             return Ok(false);
         };
-        let Claim { start, bytes, writes, name } = claim;
-        if (writes || other.writes)
-            && bytes > 0
-            && other.bytes > 0
-            // Our last byte is in theirs, or too little beyond for our first to be past it.
-            && (start + bytes - 1).wrapping_sub(other.start) < other.bytes + bytes - 1
-        {
+        if claim.clashes(other) {
             self.first_is_shared = SLOT == 0;
-            return Err(overlap(name, other.name));
+            return Err(overlap(claim.name, other.name));
         }
         Ok(true)
     }
@@ -138,12 +153,12 @@ impl Claims {
 #[inline(never)]
 fn refuse(start: usize, len: usize, align: usize, name: &str) -> Error {
     if start == 0 {
-        Error::new(Kind::Argument, format_args!("{name} is NULL"))
+        Error::new(ErrorKind::Argument, format_args!("{name} is NULL"))
     } else if !start.is_multiple_of(align) {
-        Error::new(Kind::Argument, format_args!("{name} is not aligned to {align} bytes"))
+        Error::new(ErrorKind::Argument, format_args!("{name} is not aligned to {align} bytes"))
     } else {
         Error::new(
-            Kind::Argument,
+            ErrorKind::Argument,
             format_args!("{name} would need {len} elements, more than memory can hold"),
         )
     }
@@ -152,5 +167,5 @@ fn refuse(start: usize, len: usize, align: usize, name: &str) -> Error {
 #[cold]
 #[inline(never)]
 fn overlap(name: &str, other: &str) -> Error {
-    Error::new(Kind::Argument, format_args!("{name} overlaps {other}"))
+    Error::new(ErrorKind::Argument, format_args!("{name} overlaps {other}"))
 }

@@ -1,23 +1,33 @@
 //! The context: a generator, reusable memory and a thread count.
 
+use std::cell::Cell;
+use std::ffi::c_char;
 use std::ptr::null_mut;
 
-use super::guard::{free, guard, guard_new};
+use super::claims::Claims;
+use super::guard::{free, guard, guard_new, peek};
 use super::status::sps_status;
-use crate::context::Context;
-use crate::error::{Result, fail};
-use crate::kernel::leapfrog::uniforms;
-use crate::random::Rng;
-use crate::system::threads::{MAX_THREADS, cores};
+use crate::error::MESSAGE_BYTES;
+use crate::{Context, Result};
 
 /// A PCG64DXSM generator, scratch memory that calls reuse, and a thread count. It serves one thread
 /// at a time, and may move between threads. The scratch memory grows to what the largest call
 /// needed, and is released by sps_context_free.
-pub struct sps_context(pub(super) Context);
+pub struct sps_context {
+    inner: Context,
+    pub(super) last_error: Cell<[u8; MESSAGE_BYTES]>,
+}
 
-fn create(rng: impl FnOnce() -> Result<Rng>) -> *mut sps_context {
-    let mut ctx = null_mut();
-    unsafe { guard_new(&mut ctx, |_| Ok(sps_context(Context::new(rng()?)))) };
+impl Claims {
+    #[inline(always)]
+    pub(super) unsafe fn context<'a>(&mut self, ctx: *mut sps_context) -> Result<&'a mut Context> {
+        Ok(&mut unsafe { self.write_one(ctx, "ctx") }?.inner)
+    }
+}
+
+fn create(new: impl FnOnce() -> Result<Context>) -> *mut sps_context {
+    let (mut ctx, last_error) = (null_mut(), Cell::new([0; MESSAGE_BYTES]));
+    unsafe { guard_new(&mut ctx, |_| Ok(sps_context { inner: new()?, last_error })) };
     ctx
 }
 
@@ -25,19 +35,27 @@ fn create(rng: impl FnOnce() -> Result<Rng>) -> *mut sps_context {
 /// thread, process or shard its own.
 #[unsafe(no_mangle)]
 pub extern "C" fn sps_context_new(seed: u64, stream: u64) -> *mut sps_context {
-    create(|| Ok(Rng::new(seed, stream)))
+    create(|| Ok(Context::new(seed, stream)))
 }
 
 /// A new context seeded by the operating system, or NULL if memory or entropy could not be had.
 #[unsafe(no_mangle)]
 pub extern "C" fn sps_context_from_entropy() -> *mut sps_context {
-    create(Rng::from_entropy)
+    create(Context::from_entropy)
 }
 
 /// Frees a context.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn sps_context_free(ctx: *mut sps_context) {
     unsafe { free(ctx) }
+}
+
+/// The message of the latest failed call that was given this context, or "" if there has been none or
+/// `ctx` is NULL. It is for hosts whose calls hop between threads, as in Go and Node, and so cannot
+/// use sps_last_error. It lies in the context, until the next such failure.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn sps_context_last_error(ctx: *const sps_context) -> *const c_char {
+    unsafe { peek(ctx) }.map_or(c"".as_ptr(), |ctx| ctx.last_error.as_ptr().cast_const().cast())
 }
 
 /// Lets calls use up to `threads` threads, the caller's included: 1 by default, 0 for every core,
@@ -50,9 +68,8 @@ pub unsafe extern "C" fn sps_context_set_threads(
     ctx: *mut sps_context,
     threads: usize,
 ) -> sps_status {
-    guard(|claims| {
-        let ctx = unsafe { claims.write_one(ctx, "ctx") }?;
-        ctx.0.threads = if threads == 0 { cores() } else { threads }.min(MAX_THREADS);
+    guard(ctx, |claims| {
+        unsafe { claims.context(ctx) }?.set_threads(threads);
         Ok(())
     })
 }
@@ -65,8 +82,8 @@ pub unsafe extern "C" fn sps_context_get_state(
     ctx: *const sps_context,
     state: *mut u64,
 ) -> sps_status {
-    guard(|claims| unsafe {
-        let words = claims.read_one(ctx, "ctx")?.0.rng.to_words();
+    guard(ctx, |claims| unsafe {
+        let words = claims.read_one(ctx, "ctx")?.inner.state();
         claims.write(state, 4, "state")?.copy_from_slice(&words);
         Ok(())
     })
@@ -80,14 +97,8 @@ pub unsafe extern "C" fn sps_context_set_state(
     ctx: *mut sps_context,
     state: *const u64,
 ) -> sps_status {
-    guard(|claims| unsafe {
-        let ctx = claims.write_one(ctx, "ctx")?;
-        let words = *claims.read_one(state.cast::<[u64; 4]>(), "state")?;
-        if words[3].is_multiple_of(2) {
-            return fail!(Argument, "state[3] is even, but a PCG increment is odd");
-        }
-        ctx.0.rng = Rng::from_words(words);
-        Ok(())
+    guard(ctx, |claims| unsafe {
+        claims.context(ctx)?.set_state(*claims.read_one(state.cast::<[u64; 4]>(), "state")?)
     })
 }
 
@@ -99,9 +110,8 @@ pub unsafe extern "C" fn sps_context_uniform(
     out: *mut f64,
     len: usize,
 ) -> sps_status {
-    guard(|claims| unsafe {
-        let rng = &mut claims.write_one(ctx, "ctx")?.0.rng;
-        uniforms(rng, claims.write(out, len, "out")?);
+    guard(ctx, |claims| unsafe {
+        claims.context(ctx)?.uniform(claims.write(out, len, "out")?);
         Ok(())
     })
 }

@@ -1,12 +1,10 @@
 //! N:M sparsity.
 
-use super::claims::Claims;
 use super::context::sps_context;
 use super::guard::guard;
 use super::status::sps_status;
 use super::view::{sps_buffer, sps_vector};
-use crate::error::Result;
-use crate::groups::{self, Packing, Pattern};
+use crate::groups::{Packing, Pattern};
 
 /// Unbiased N:M sparsity: keeps `keep` of every `group` consecutive numbers, with the probabilities
 /// and values of SPS_MIN_VARIANCE within each group. Groups are independent, and no two positions
@@ -28,9 +26,11 @@ pub unsafe extern "C" fn sps_sparsify_groups(
     positions: *mut u8,
     values: sps_buffer,
 ) -> sps_status {
-    guard(|claims| {
-        let layout = (Pattern::new(keep, group)?, Packing::Bytes);
-        unsafe { sparsify(claims, ctx, vector, layout, (positions, "positions"), values) }
+    guard(ctx, |claims| unsafe {
+        let pattern = Pattern::new(keep, group)?;
+        let (ctx, vector) = (claims.context(ctx)?, claims.vector(vector, "vector")?);
+        let positions = claims.write(positions, pattern.slots(&vector)?, "positions")?;
+        ctx.sparsify_groups(vector, keep, group, positions, claims.buffer(values, "values")?)
     })
 }
 
@@ -48,22 +48,10 @@ pub unsafe extern "C" fn sps_sparsify_2_4(
     metadata: *mut u8,
     values: sps_buffer,
 ) -> sps_status {
-    let layout = (Pattern::TWO_FOUR, Packing::Nibbles);
-    guard(|claims| unsafe { sparsify(claims, ctx, vector, layout, (metadata, "metadata"), values) })
-}
-
-unsafe fn sparsify(
-    claims: &mut Claims,
-    ctx: *mut sps_context,
-    vector: sps_vector,
-    (pattern, packing): (Pattern, Packing),
-    (positions, name): (*mut u8, &'static str),
-    values: sps_buffer,
-) -> Result<()> {
-    let ctx = unsafe { claims.write_one(ctx, "ctx") }?;
-    let vector = unsafe { claims.vector(vector, "vector") }?;
-    let slots = pattern.slots(&vector)?;
-    let positions = unsafe { claims.write(positions, packing.bytes(slots), name) }?;
-    let values = unsafe { claims.buffer(values, slots, "values") }?;
-    ctx.0.attempt(|ctx| groups::sparsify(ctx, vector, (pattern, packing), positions, values))
+    guard(ctx, |claims| unsafe {
+        let (ctx, vector) = (claims.context(ctx)?, claims.vector(vector, "vector")?);
+        let bytes = Packing::Nibbles.bytes(Pattern::TWO_FOUR.slots(&vector)?);
+        let metadata = claims.write(metadata, bytes, "metadata")?;
+        ctx.sparsify_2_4(vector, metadata, claims.buffer(values, "values")?)
+    })
 }

@@ -1,117 +1,81 @@
-//! The door that every fallible export goes through: no panic passes it, nothing is printed, and a
-//! failure leaves its message and its zeroed result.
+//! The door that every fallible export goes through: no panic passes it, and a failure leaves its
+//! message and its zeroed result. A call that succeeds touches no thread-local storage.
 
-use std::cell::Cell;
-use std::ffi::c_char;
-use std::panic::{self, AssertUnwindSafe, PanicHookInfo};
-use std::sync::OnceLock;
-use std::sync::atomic::{AtomicBool, Ordering};
+use std::any::Any;
+use std::panic::{self, AssertUnwindSafe};
 
 use super::claims::Claims;
-use super::status::{SPS_OK, sps_status, status_of};
-use crate::error::{Error, MESSAGE_BYTES, Result, fail, panicked};
+use super::context::sps_context;
+use super::status::{SPS_OK, record, sps_status};
+use crate::error::{Error, ErrorKind, Result, fail};
 use crate::saved::{self, Saved};
-use crate::system::{memory, threads};
+use crate::system::memory;
 
-struct ThreadState {
-    inside: Cell<bool>,
-    message: Cell<[u8; MESSAGE_BYTES]>,
-}
+/// In place of the context, for a call that takes none.
+pub(super) const NO_CONTEXT: *const sps_context = std::ptr::null();
 
-thread_local! {
-    // Plain bytes: a destructor would have to outlive `dlclose`.
-    static THREAD: ThreadState =
-        const { ThreadState { inside: Cell::new(false), message: Cell::new([0; MESSAGE_BYTES]) } };
-}
-
-pub(super) fn last_message() -> *const c_char {
-    THREAD.with(|thread| thread.message.as_ptr().cast_const().cast())
-}
-
-static SILENCED: AtomicBool = AtomicBool::new(false);
-
-/// Keeps our panics off the host's stderr. A Rust host that shares our standard library still sees
-/// its own. Nothing here allocates: neither hook has a size.
 #[cold]
-fn silence_panics() {
-    type Hook = Box<dyn Fn(&PanicHookInfo) + Send + Sync>;
-    static PREVIOUS: OnceLock<Hook> = OnceLock::new();
-    if std::thread::panicking() || SILENCED.swap(true, Ordering::Relaxed) {
-        return;
+fn report(ctx: *const sps_context, error: &Error) -> sps_status {
+    if let Some(ctx) = unsafe { peek(ctx) } {
+        ctx.last_error.set(error.c_text());
     }
-    PREVIOUS.get_or_init(panic::take_hook);
-    panic::set_hook(Box::new(|info| {
-        let ours = THREAD.with(|thread| thread.inside.get()) || threads::any_running();
-        if let Some(previous) = PREVIOUS.get().filter(|_| !ours) {
-            previous(info);
-        }
-    }));
+    record(error)
 }
 
+/// A panic can only be a bug of ours.
 #[cold]
-fn report(error: &Error) -> sps_status {
-    THREAD.with(|thread| thread.message.set(error.c_text()));
-    status_of(error.kind)
+fn panicked(payload: Box<dyn Any + Send>) -> Error {
+    let text = payload.downcast_ref::<String>().map(String::as_str);
+    let text = text.or(payload.downcast_ref::<&str>().copied()).unwrap_or("a panic");
+    Error::new(ErrorKind::Internal, format_args!("a bug in sparsample: {text}"))
 }
 
-/// Runs the body of an export. Mark `work` `#[inline(always)]` where the call is hot.
+/// Runs the body of an export that was given `ctx`. Mark `work` `#[inline(always)]` where the call is
+/// hot.
 #[inline(always)]
-pub(super) fn guard(work: impl FnOnce(&mut Claims) -> Result<()>) -> sps_status {
-    silently(
-        #[inline(always)]
-        || guard_aloud(work),
-    )
-}
-
-/// `guard` without the silence, which is a tenth of the shortest calls. Whatever in `work` could
-/// panic must run `silently`.
-#[inline(always)]
-pub(super) fn guard_aloud(work: impl FnOnce(&mut Claims) -> Result<()>) -> sps_status {
+pub(super) fn guard(
+    ctx: *const sps_context,
+    work: impl FnOnce(&mut Claims) -> Result<()>,
+) -> sps_status {
     // Only a status comes out of the closure: a whole `Result` would be copied on every call.
     let outcome = panic::catch_unwind(AssertUnwindSafe(
         #[inline(always)]
         || match &work(&mut Claims::new()) {
             Ok(()) => SPS_OK,
-            Err(error) => report(error),
+            Err(error) => report(ctx, error),
         },
     ));
-    outcome.unwrap_or_else(|payload| report(&panicked(payload)))
+    outcome.unwrap_or_else(|payload| report(ctx, &panicked(payload)))
 }
 
-/// A panic in `work` prints nothing.
-#[inline(always)]
-pub(super) fn silently<T>(work: impl FnOnce() -> T) -> T {
-    struct Inside<'a>(&'a Cell<bool>);
-    impl Drop for Inside<'_> {
-        #[inline(always)]
-        fn drop(&mut self) {
-            self.0.set(false);
-        }
-    }
-
-    if !SILENCED.load(Ordering::Relaxed) {
-        silence_panics();
-    }
-    // One look-up of the thread's storage, which lives as long as this call does.
-    let inside = Inside(unsafe { &*THREAD.with(|thread| &raw const thread.inside) });
-    inside.0.set(true);
-    work()
+/// Where a call leaves its one result.
+struct Slot<T> {
+    place: *mut T,
+    name: &'static str,
+    may_be_null: bool,
 }
 
-/// `guard` for a call that leaves a result in `out`: what `work` returns, or `failed`. With
-/// `optional`, `out` may be NULL.
+/// `guard` for a call that leaves a result in `out`: what `work` returns, or `failed`.
 #[inline(always)]
 unsafe fn guard_result<T>(
-    (out, name, optional): (*mut T, &'static str, bool),
+    ctx: *const sps_context,
+    out: Slot<T>,
     failed: T,
     work: impl FnOnce(&mut Claims) -> Result<T>,
 ) -> sps_status {
     let (mut result, mut writable) = (failed, false);
     let status = guard(
+        ctx,
         #[inline(always)]
         |claims| {
-            let len = usize::from(!(optional && out.is_null()));
-            claims.claim(out.cast(), len, (size_of::<T>(), align_of::<T>()), true, name)?;
+            let len = usize::from(!(out.may_be_null && out.place.is_null()));
+            claims.claim(
+                out.place.cast(),
+                len,
+                (size_of::<T>(), align_of::<T>()),
+                true,
+                out.name,
+            )?;
             writable = len > 0;
             let outcome = work(claims);
             // Writing a result that lies within an input would change that input.
@@ -121,7 +85,7 @@ unsafe fn guard_result<T>(
         },
     );
     if writable {
-        unsafe { out.write(result) };
+        unsafe { out.place.write(result) };
     }
     status
 }
@@ -129,11 +93,12 @@ unsafe fn guard_result<T>(
 /// For a call that must report a count or a size in `out`; 0 if it fails.
 #[inline(always)]
 pub(super) unsafe fn guard_count(
+    ctx: *const sps_context,
     out: *mut usize,
     name: &'static str,
     work: impl FnOnce(&mut Claims) -> Result<usize>,
 ) -> sps_status {
-    unsafe { guard_result((out, name, false), 0, work) }
+    unsafe { guard_result(ctx, Slot { place: out, name, may_be_null: false }, 0, work) }
 }
 
 /// The k of a call whose `count` may be NULL.
@@ -159,6 +124,7 @@ impl Quota {
 /// For a call that draws up to `k` indices and reports how many in `count`, which may be NULL.
 #[inline(always)]
 pub(super) unsafe fn guard_draws(
+    ctx: *const sps_context,
     count: *mut usize,
     k: usize,
     work: impl FnOnce(&mut Claims, Quota) -> Result<usize>,
@@ -166,11 +132,23 @@ pub(super) unsafe fn guard_draws(
     let quota = Quota { k, binding: count.is_null() };
     unsafe {
         guard_result(
-            (count, "count", true),
+            ctx,
+            Slot { place: count, name: "count", may_be_null: true },
             0,
             #[inline(always)]
             |claims| work(claims, quota),
         )
+    }
+}
+
+/// The hook belongs to a copy of Rust's standard library, so this is only for a build that has its own.
+#[cfg(feature = "silent-panics")]
+fn silence_panics() {
+    use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+    static IS_SET: AtomicBool = AtomicBool::new(false);
+    if !IS_SET.swap(true, Relaxed) {
+        // A closure with no size is not allocated.
+        panic::set_hook(Box::new(|_| {}));
     }
 }
 
@@ -180,14 +158,25 @@ pub(super) unsafe fn guard_new<T>(
     out: *mut *mut T,
     work: impl FnOnce(&mut Claims) -> Result<T>,
 ) -> sps_status {
+    // Every other call needs a handle, so this comes before any that could panic.
+    #[cfg(feature = "silent-panics")]
+    silence_panics();
     let create = |claims: &mut Claims| Ok(Box::into_raw(memory::boxed(work(claims)?)?));
-    unsafe { guard_result((out, "out", false), std::ptr::null_mut(), create) }
+    unsafe {
+        guard_result(
+            NO_CONTEXT,
+            Slot { place: out, name: "out", may_be_null: false },
+            std::ptr::null_mut(),
+            create,
+        )
+    }
 }
 
 /// For a call that saves the handle that `find` claims. `size` gets the bytes needed, also when
 /// `capacity` is less; 0 after any other failure.
 pub(super) unsafe fn guard_save<'a, T: Saved + 'a>(
-    (bytes, capacity): (*mut u8, usize),
+    bytes: *mut u8,
+    capacity: usize,
     size: *mut usize,
     find: impl FnOnce(&mut Claims) -> Result<&'a T>,
 ) -> sps_status {
@@ -199,8 +188,8 @@ pub(super) unsafe fn guard_save<'a, T: Saved + 'a>(
         }
         Ok(saved::size(handle))
     };
-    let status = unsafe { guard_count(size, "size", measure) };
-    written.map_or_else(|error| report(&error), |()| status)
+    let status = unsafe { guard_count(NO_CONTEXT, size, "size", measure) };
+    written.map_or_else(|error| record(&error), |()| status)
 }
 
 /// A handle for a call that cannot report an error.

@@ -5,7 +5,6 @@ use super::guard::guard;
 use super::one_shot::{scheme_of, sps_scheme};
 use super::status::sps_status;
 use super::view::sps_vector;
-use crate::inclusion::inclusion;
 
 /// Writes to weights.len slots each index's probability of being drawn at least once by sps_sample
 /// with the same arguments: what a Horvitz-Thompson estimate divides by. It draws nothing, and
@@ -28,10 +27,10 @@ pub unsafe extern "C" fn sps_inclusion(
     scheme: sps_scheme,
     probabilities: *mut f64,
 ) -> sps_status {
-    guard(|claims| unsafe {
-        let scratch = &mut claims.write_one(ctx, "ctx")?.0.scratch;
+    guard(ctx, |claims| unsafe {
+        let ctx = claims.context(ctx)?;
         let weights = claims.vector(weights, "weights")?;
         let out = claims.write(probabilities, weights.len(), "probabilities")?;
-        inclusion(scratch, weights, k, scheme_of(scheme)?, out)
+        ctx.inclusion(weights, k, scheme_of(scheme)?, out)
     })
 }

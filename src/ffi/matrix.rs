@@ -5,8 +5,8 @@ use std::ptr::{NonNull, null};
 
 use super::claims::Claims;
 use super::view::sps_vector;
+use crate::Matrix;
 use crate::error::{Result, fail};
-use crate::input::{Integers, Layout, Matrix};
 
 /// Your numbers as rows. Make one with sps_dense, sps_strided, sps_csr32 or sps_csr64, and perhaps
 /// sps_select_rows. The same numbers give the same result in any dense layout.
@@ -113,7 +113,6 @@ pub extern "C" fn sps_select_rows(matrix: sps_matrix, rows: *const i64, len: usi
 }
 
 impl Claims {
-    #[inline(always)]
     pub(super) unsafe fn matrix<'a>(
         &mut self,
         view: sps_matrix,
@@ -121,26 +120,29 @@ impl Claims {
     ) -> Result<Matrix<'a>> {
         let sps_matrix { rows, cols, row_stride, col_stride, .. } = view;
         let values = unsafe { self.vector(view.values, name) }?;
-        let layout = match view.index_bits {
-            0 => Layout::Dense { row_stride, col_stride },
-            32 => unsafe { self.csr(view, Integers::Narrow) }?,
-            64 => unsafe { self.csr(view, Integers::Wide) }?,
-            bits => return fail!(Argument, "index_bits is {bits}, but must be 0, 32 or 64"),
-        };
+        let matrix = match view.index_bits {
+            0 => Matrix::strided(values, rows, cols, row_stride, col_stride),
+            32 => {
+                let (offsets, columns) = unsafe { self.csr(view) }?;
+                Matrix::csr32(values, cols, offsets, columns)
+            }
+            64 => {
+                let (offsets, columns) = unsafe { self.csr(view) }?;
+                Matrix::csr64(values, cols, offsets, columns)
+            }
+            bits => fail!(Argument, "index_bits is {bits}, but must be 0, 32 or 64"),
+        }?;
         let selected = unsafe { self.read(view.selected, view.selected_len, "selected") }?;
-        Matrix::new(values, (rows, cols), layout, (!view.selected.is_null()).then_some(selected))
+        Ok(if view.selected.is_null() { matrix } else { matrix.select_rows(selected) })
     }
 
+    /// The offsets and the columns.
     #[inline(always)]
-    unsafe fn csr<'a, T: 'a>(
-        &mut self,
-        view: sps_matrix,
-        wrap: fn(&'a [T]) -> Integers<'a>,
-    ) -> Result<Layout<'a>> {
+    unsafe fn csr<'a, T>(&mut self, view: sps_matrix) -> Result<(&'a [T], Option<&'a [T]>)> {
         let ends = if view.rows == 0 { 0 } else { view.rows.saturating_add(1) };
         let offsets = unsafe { self.read(view.offsets.cast(), ends, "the matrix's offsets") }?;
         let stored = if view.columns.is_null() { 0 } else { view.values.len };
         let columns = unsafe { self.read(view.columns.cast(), stored, "the matrix's columns") }?;
-        Ok(Layout::Csr { offsets: wrap(offsets), columns: (stored > 0).then(|| wrap(columns)) })
+        Ok((offsets, (stored > 0).then_some(columns)))
     }
 }

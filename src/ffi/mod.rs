@@ -30,6 +30,9 @@ mod reservoir;
 
 mod claims;
 mod guard;
+/// cbindgen:ignore
+#[cfg(test)]
+mod planted_panic;
 
 pub use alias::*;
 pub use context::*;

@@ -4,9 +4,8 @@ use super::context::sps_context;
 use super::guard::{guard, guard_count, guard_draws};
 use super::status::sps_status;
 use super::view::{sps_buffer, sps_vector};
+use crate::Scheme;
 use crate::error::{Result, fail};
-use crate::scheme::Scheme;
-use crate::verbs;
 
 /// How k indices are drawn, and what value sps_sparsify stores for each. The constants describe
 /// themselves in these terms: n is the length of the input v, a[j] = |v[j]|, S is the sum of a, and
@@ -64,16 +63,17 @@ pub unsafe extern "C" fn sps_sample(
 ) -> sps_status {
     unsafe {
         guard_draws(
+            ctx,
             count,
             k,
             #[inline(always)]
             |claims, quota| {
-                let (ctx, scheme) = (claims.write_one(ctx, "ctx")?, scheme_of(scheme)?);
+                let (ctx, scheme) = (claims.context(ctx)?, scheme_of(scheme)?);
                 let weights = claims.vector(weights, "weights")?;
                 let indices = claims.write(indices, scheme.slots(k, weights.len()), "indices")?;
-                ctx.0.attempt(
+                ctx.attempt(
                     #[inline(always)]
-                    |ctx| quota.check(verbs::sample(ctx, &weights, k, scheme, indices)?),
+                    |ctx| quota.check(ctx.sample(weights, k, scheme, indices)?),
                 )
             },
         )
@@ -101,12 +101,12 @@ pub unsafe extern "C" fn sps_sparsify(
     count: *mut usize,
 ) -> sps_status {
     unsafe {
-        guard_count(count, "count", |claims| {
-            let (ctx, scheme) = (claims.write_one(ctx, "ctx")?, scheme_of(scheme)?);
+        guard_count(ctx, count, "count", |claims| {
+            let (ctx, scheme) = (claims.context(ctx)?, scheme_of(scheme)?);
             let vector = claims.vector(vector, "vector")?;
-            let values = claims.buffer(values, k.min(vector.len()), "values")?;
+            let values = claims.buffer(values, "values")?;
             let indices = claims.write(indices, k.min(vector.len()), "indices")?;
-            ctx.0.attempt(|ctx| verbs::sparsify(ctx, vector, scheme, indices, values))
+            ctx.sparsify(vector, k, scheme, indices, values)
         })
     }
 }
@@ -122,9 +122,8 @@ pub unsafe extern "C" fn sps_sparsify_in_place(
     k: usize,
     scheme: sps_scheme,
 ) -> sps_status {
-    guard(|claims| unsafe {
-        let (ctx, scheme) = (claims.write_one(ctx, "ctx")?, scheme_of(scheme)?);
-        let vector = claims.buffer(vector, vector.len, "vector")?;
-        ctx.0.attempt(|ctx| verbs::sparsify_in_place(ctx, vector, k, scheme))
+    guard(ctx, |claims| unsafe {
+        let (ctx, scheme) = (claims.context(ctx)?, scheme_of(scheme)?);
+        ctx.sparsify_in_place(claims.buffer(vector, "vector")?, k, scheme)
     })
 }

@@ -1,16 +1,15 @@
 //! Reservoirs: samples from streams, and their merging.
 
 use super::context::sps_context;
-use super::guard::{free, guard, guard_draws, guard_new, guard_save, peek};
+use super::guard::{NO_CONTEXT, free, guard, guard_draws, guard_new, guard_save, peek};
 use super::one_shot::{scheme_of, sps_scheme};
 use super::status::sps_status;
 use super::view::sps_vector;
-use crate::reservoir::Reservoir;
-use crate::saved;
+use crate::Reservoir;
 
-/// A sample of up to k items from a stream of any length, in O(k) memory. It follows its scheme's
-/// law over all that it has seen, however that was cut into pushes, offers and shards, and in
-/// whichever order the shards were merged. An item is an id of your choice, not negative, and a
+/// A sample of up to k items from a stream of any length, in O(k) memory. What its scheme
+/// promises below holds over all that it has seen, however that was cut into pushes, offers and
+/// shards, and in whichever order the shards were merged. An item is an id of your choice, not negative, and a
 /// weight. Ids are not compared: one that comes twice is two items, and may be held twice.
 ///
 /// Any number of threads may get, save or merge from one reservoir at once.
@@ -24,6 +23,8 @@ pub struct sps_reservoir(Reservoir);
 ///
 /// SPS_MIN_VARIANCE (VarOpt) takes signed values, and holds each with probability
 /// min(1, |value| / t), no two positively correlated. It is a sparsification of the stream.
+/// Which items are held TOGETHER depends on how the stream was cut, and a pair may have the chance 0,
+/// so variance estimates that divide by the chances of pairs do not apply.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn sps_reservoir_new(
     k: usize,
@@ -48,7 +49,7 @@ pub unsafe extern "C" fn sps_reservoir_len(reservoir: *const sps_reservoir) -> u
 
 /// Streams a chunk past the reservoir: weights[i] has the id first_id + i. It costs one read of the
 /// chunk, and O(log k) amortised for each item let in. The longer the chunks, the faster. The
-/// context keeps 16 bytes for each 64 items of the longest chunk.
+/// context keeps 17 bytes for each 64 items of the longest chunk.
 ///
 /// SPS_ERR_VALUE for a NaN, an infinity, or a negative weight under SPS_WITHOUT_REPLACEMENT.
 /// SPS_ERR_INDEX for an id below 0 or above INT64_MAX. A softmax view is SPS_ERR_ARGUMENT.
@@ -59,8 +60,8 @@ pub unsafe extern "C" fn sps_reservoir_push(
     first_id: i64,
     weights: sps_vector,
 ) -> sps_status {
-    guard(|claims| unsafe {
-        let ctx = &mut claims.write_one(ctx, "ctx")?.0;
+    guard(ctx, |claims| unsafe {
+        let ctx = claims.context(ctx)?;
         let reservoir = &mut claims.write_one(reservoir, "reservoir")?.0;
         reservoir.push(ctx, first_id, claims.vector(weights, "weights")?)
     })
@@ -75,9 +76,9 @@ pub unsafe extern "C" fn sps_reservoir_push_unweighted(
     first_id: i64,
     len: usize,
 ) -> sps_status {
-    guard(|claims| unsafe {
-        let rng = &mut claims.write_one(ctx, "ctx")?.0.rng;
-        claims.write_one(reservoir, "reservoir")?.0.push_unweighted(rng, first_id, len)
+    guard(ctx, |claims| unsafe {
+        let ctx = claims.context(ctx)?;
+        claims.write_one(reservoir, "reservoir")?.0.push_unweighted(ctx, first_id, len)
     })
 }
 
@@ -93,12 +94,13 @@ pub unsafe extern "C" fn sps_reservoir_offer(
     dropped: *mut i64,
 ) -> sps_status {
     guard(
+        ctx,
         #[inline(always)]
         |claims| unsafe {
-            let rng = &mut claims.write_one(ctx, "ctx")?.0.rng;
+            let ctx = claims.context(ctx)?;
             let reservoir = &mut claims.write_one(reservoir, "reservoir")?.0;
             let dropped = claims.write_optional(dropped, 1, "dropped")?;
-            let left_out = reservoir.offer(rng, id, weight)?;
+            let left_out = reservoir.offer(ctx, id, weight)?;
             if let Some([dropped]) = dropped {
                 *dropped = left_out.unwrap_or(-1);
             }
@@ -121,9 +123,9 @@ pub unsafe extern "C" fn sps_reservoir_merge(
     into: *mut sps_reservoir,
     from: *const sps_reservoir,
 ) -> sps_status {
-    guard(|claims| unsafe {
-        let rng = &mut claims.write_one(ctx, "ctx")?.0.rng;
-        claims.write_one(into, "into")?.0.merge(rng, &claims.read_one(from, "from")?.0)
+    guard(ctx, |claims| unsafe {
+        let ctx = claims.context(ctx)?;
+        claims.write_one(into, "into")?.0.merge(ctx, &claims.read_one(from, "from")?.0)
     })
 }
 
@@ -143,13 +145,13 @@ pub unsafe extern "C" fn sps_reservoir_get(
 ) -> sps_status {
     unsafe {
         let k = peek(reservoir).map_or(0, |reservoir| reservoir.0.k());
-        guard_draws(count, k, |claims, quota| {
+        guard_draws(NO_CONTEXT, count, k, |claims, quota| {
             let reservoir = &claims.read_one(reservoir, "reservoir")?.0;
             let len = reservoir.len();
             let ids = claims.write(ids, len, "ids")?;
             let values = claims.write_optional(values, len, "values")?;
             quota.check(len)?;
-            reservoir.get(ids, values).map(|()| len)
+            reservoir.get(ids, values)
         })
     }
 }
@@ -169,9 +171,7 @@ pub unsafe extern "C" fn sps_reservoir_save(
     size: *mut usize,
 ) -> sps_status {
     unsafe {
-        guard_save((bytes, capacity), size, |claims| {
-            Ok(&claims.read_one(reservoir, "reservoir")?.0)
-        })
+        guard_save(bytes, capacity, size, |claims| Ok(&claims.read_one(reservoir, "reservoir")?.0))
     }
 }
 
@@ -184,6 +184,8 @@ pub unsafe extern "C" fn sps_reservoir_load(
     out: *mut *mut sps_reservoir,
 ) -> sps_status {
     unsafe {
-        guard_new(out, |claims| saved::load(claims.read(bytes, size, "bytes")?).map(sps_reservoir))
+        guard_new(out, |claims| {
+            Reservoir::load(claims.read(bytes, size, "bytes")?).map(sps_reservoir)
+        })
     }
 }

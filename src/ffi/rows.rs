@@ -6,7 +6,6 @@ use super::matrix::sps_matrix;
 use super::one_shot::{scheme_of, sps_scheme};
 use super::status::sps_status;
 use super::view::sps_buffer;
-use crate::verbs::rows::{Output, Task};
 
 /// sps_sample for each row, independently. The draws of the i-th row are those from
 /// indices[offsets[i]] up to indices[offsets[i + 1]], and may be fewer than k.
@@ -25,13 +24,12 @@ pub unsafe extern "C" fn sps_sample_rows(
     offsets: *mut i64,
     indices: *mut i64,
 ) -> sps_status {
-    guard(|claims| unsafe {
-        let (ctx, scheme) = (claims.write_one(ctx, "ctx")?, scheme_of(scheme)?);
+    guard(ctx, |claims| unsafe {
+        let (ctx, scheme) = (claims.context(ctx)?, scheme_of(scheme)?);
         let matrix = claims.matrix(weights, "weights")?;
         let offsets = claims.write(offsets, matrix.len().saturating_add(1), "offsets")?;
-        let task = Task::sample(matrix, k, scheme)?;
-        let indices = claims.write(indices, task.slots, "indices")?;
-        ctx.0.attempt(|ctx| task.run(ctx, offsets, Output { indices, values: None }))
+        let indices = claims.write(indices, matrix.sample_slots(k, scheme)?, "indices")?;
+        ctx.sample_rows(matrix, k, scheme, offsets, indices)
     })
 }
 
@@ -52,13 +50,11 @@ pub unsafe extern "C" fn sps_sparsify_rows(
     indices: *mut i64,
     values: sps_buffer,
 ) -> sps_status {
-    guard(|claims| unsafe {
-        let (ctx, scheme) = (claims.write_one(ctx, "ctx")?, scheme_of(scheme)?);
+    guard(ctx, |claims| unsafe {
+        let (ctx, scheme) = (claims.context(ctx)?, scheme_of(scheme)?);
         let matrix = claims.matrix(matrix, "matrix")?;
         let offsets = claims.write(offsets, matrix.len().saturating_add(1), "offsets")?;
-        let task = Task::sparsify(matrix, k, scheme)?;
-        let indices = claims.write(indices, task.slots, "indices")?;
-        let values = Some(claims.buffer(values, task.slots, "values")?);
-        ctx.0.attempt(|ctx| task.run(ctx, offsets, Output { indices, values }))
+        let indices = claims.write(indices, matrix.sparsify_slots(k)?, "indices")?;
+        ctx.sparsify_rows(matrix, k, scheme, offsets, indices, claims.buffer(values, "values")?)
     })
 }

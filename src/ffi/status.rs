@@ -1,10 +1,10 @@
 //! Status codes, the last error and the version.
 
+use std::cell::Cell;
 use std::ffi::c_char;
 
-use super::guard::last_message;
-use crate::error::Kind;
-use crate::kernel::level::Level;
+use crate::error::{Error, ErrorKind, MESSAGE_BYTES};
+use crate::simd::level::Level;
 
 /// SPS_OK, which is 0, or one of the SPS_ERR_ codes.
 pub type sps_status = i32;
@@ -31,17 +31,25 @@ pub const SPS_ERR_FORMAT: sps_status = 8;
 /// A bug in the library. Free the handles that the call could change.
 pub const SPS_ERR_INTERNAL: sps_status = 9;
 
-pub(super) fn status_of(kind: Kind) -> sps_status {
-    match kind {
-        Kind::Argument => SPS_ERR_ARGUMENT,
-        Kind::Value => SPS_ERR_VALUE,
-        Kind::Index => SPS_ERR_INDEX,
-        Kind::Empty => SPS_ERR_EMPTY,
-        Kind::Capacity => SPS_ERR_CAPACITY,
-        Kind::Overflow => SPS_ERR_OVERFLOW,
-        Kind::Memory => SPS_ERR_MEMORY,
-        Kind::Format => SPS_ERR_FORMAT,
-        Kind::Internal => SPS_ERR_INTERNAL,
+thread_local! {
+    // Plain bytes: a destructor would have to outlive `dlclose`.
+    static LAST_ERROR: Cell<[u8; MESSAGE_BYTES]> = const { Cell::new([0; MESSAGE_BYTES]) };
+}
+
+/// Keeps the message for this thread, and returns the status.
+#[cold]
+pub(super) fn record(error: &Error) -> sps_status {
+    LAST_ERROR.set(error.c_text());
+    match error.kind() {
+        ErrorKind::Argument => SPS_ERR_ARGUMENT,
+        ErrorKind::Value => SPS_ERR_VALUE,
+        ErrorKind::Index => SPS_ERR_INDEX,
+        ErrorKind::Empty => SPS_ERR_EMPTY,
+        ErrorKind::Capacity => SPS_ERR_CAPACITY,
+        ErrorKind::Overflow => SPS_ERR_OVERFLOW,
+        ErrorKind::Memory => SPS_ERR_MEMORY,
+        ErrorKind::Format => SPS_ERR_FORMAT,
+        ErrorKind::Internal => SPS_ERR_INTERNAL,
     }
 }
 
@@ -68,7 +76,7 @@ pub extern "C" fn sps_status_name(status: sps_status) -> *const c_char {
 /// been none. Never NULL. The thread's next failure overwrites it; a success does not clear it.
 #[unsafe(no_mangle)]
 pub extern "C" fn sps_last_error() -> *const c_char {
-    last_message()
+    LAST_ERROR.with(|message| message.as_ptr().cast_const().cast())
 }
 
 /// The version of the library that is loaded, as "major.minor.patch". A static string.

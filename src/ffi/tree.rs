@@ -1,12 +1,11 @@
 //! The tree.
 
 use super::context::sps_context;
-use super::guard::{free, guard, guard_aloud, guard_draws, guard_new, guard_save, peek, silently};
+use super::guard::{NO_CONTEXT, free, guard, guard_draws, guard_new, guard_save, peek};
 use super::one_shot::{scheme_of, sps_scheme};
 use super::status::sps_status;
 use super::view::sps_vector;
-use crate::saved;
-use crate::tree::Tree;
+use crate::Tree;
 
 /// Weights that change between draws, held as doubles in a sum tree. A draw or a change costs
 /// O(log n), and far less for each item of a batch.
@@ -15,7 +14,7 @@ use crate::tree::Tree;
 /// weights. A change that would take the total past DBL_MAX is refused with SPS_ERR_OVERFLOW. An
 /// index outside [0, length) is SPS_ERR_INDEX, and a NaN, infinite or negative weight SPS_ERR_VALUE.
 ///
-/// It takes 9.2 bytes an item at a million items and about 11 at a thousand, and half a byte more
+/// It takes 9.2 bytes an item at a million items and about 10 at a thousand, and half a byte more
 /// once sps_tree_extremes was called. Growing reserves up to half as much again, untouched until it
 /// is used; shrinking to a quarter gives memory back.
 pub struct sps_tree(Tree);
@@ -58,13 +57,13 @@ pub unsafe extern "C" fn sps_tree_total(tree: *const sps_tree) -> f64 {
 /// for each item that comes or goes.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn sps_tree_resize(tree: *mut sps_tree, len: usize) -> sps_status {
-    guard(|claims| unsafe { claims.write_one(tree, "tree") }?.0.resize(len))
+    guard(NO_CONTEXT, |claims| unsafe { claims.write_one(tree, "tree") }?.0.resize(len))
 }
 
 /// Appends an item, whose index is the length before the call. Amortised O(log n).
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn sps_tree_push(tree: *mut sps_tree, weight: f64) -> sps_status {
-    guard(|claims| unsafe { claims.write_one(tree, "tree") }?.0.push(weight))
+    guard(NO_CONTEXT, |claims| unsafe { claims.write_one(tree, "tree") }?.0.push(weight))
 }
 
 /// Reads one weight, in O(1).
@@ -75,6 +74,7 @@ pub unsafe extern "C" fn sps_tree_get(
     weight: *mut f64,
 ) -> sps_status {
     guard(
+        NO_CONTEXT,
         #[inline(always)]
         |claims| unsafe {
             let tree = &claims.read_one(tree, "tree")?.0;
@@ -88,6 +88,7 @@ pub unsafe extern "C" fn sps_tree_get(
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn sps_tree_set(tree: *mut sps_tree, index: i64, weight: f64) -> sps_status {
     guard(
+        NO_CONTEXT,
         #[inline(always)]
         |claims| unsafe { claims.write_one(tree, "tree") }?.0.set(index, weight),
     )
@@ -98,6 +99,7 @@ pub unsafe extern "C" fn sps_tree_set(tree: *mut sps_tree, index: i64, weight: f
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn sps_tree_add(tree: *mut sps_tree, index: i64, delta: f64) -> sps_status {
     guard(
+        NO_CONTEXT,
         #[inline(always)]
         |claims| unsafe { claims.write_one(tree, "tree") }?.0.add(index, delta),
     )
@@ -111,7 +113,7 @@ pub unsafe extern "C" fn sps_tree_get_many(
     len: usize,
     weights: *mut f64,
 ) -> sps_status {
-    guard(|claims| unsafe {
+    guard(NO_CONTEXT, |claims| unsafe {
         let tree = &claims.read_one(tree, "tree")?.0;
         tree.get_many(claims.read(indices, len, "indices")?, claims.write(weights, len, "weights")?)
     })
@@ -126,11 +128,15 @@ pub unsafe extern "C" fn sps_tree_set_many(
     indices: *const i64,
     weights: sps_vector,
 ) -> sps_status {
-    guard(|claims| unsafe {
-        let tree = &mut claims.write_one(tree, "tree")?.0;
-        let weights = claims.vector(weights, "weights")?;
-        tree.set_many(claims.read(indices, weights.len(), "indices")?, weights)
-    })
+    guard(
+        NO_CONTEXT,
+        #[inline(always)]
+        |claims| unsafe {
+            let tree = &mut claims.write_one(tree, "tree")?.0;
+            let weights = claims.vector(weights, "weights")?;
+            tree.set_many(claims.read(indices, weights.len(), "indices")?, weights)
+        },
+    )
 }
 
 /// The sum of the weights before index `end`, which may be the length. However it rounds, it never
@@ -141,7 +147,7 @@ pub unsafe extern "C" fn sps_tree_prefix_sum(
     end: usize,
     sum: *mut f64,
 ) -> sps_status {
-    guard(|claims| unsafe {
+    guard(NO_CONTEXT, |claims| unsafe {
         let (tree, sum) = (&claims.read_one(tree, "tree")?.0, claims.write_one(sum, "sum")?);
         tree.prefix_sum(end).map(|found| *sum = found)
     })
@@ -157,10 +163,15 @@ pub unsafe extern "C" fn sps_tree_find(
     mass: f64,
     index: *mut i64,
 ) -> sps_status {
-    guard(|claims| unsafe {
-        let (tree, index) = (&claims.read_one(tree, "tree")?.0, claims.write_one(index, "index")?);
-        tree.find(mass).map(|found| *index = found)
-    })
+    guard(
+        NO_CONTEXT,
+        #[inline(always)]
+        |claims| unsafe {
+            let (tree, index) =
+                (&claims.read_one(tree, "tree")?.0, claims.write_one(index, "index")?);
+            tree.find(mass).map(|found| *index = found)
+        },
+    )
 }
 
 /// The smallest positive weight and the largest, as importance weights need them. Either pointer
@@ -173,7 +184,7 @@ pub unsafe extern "C" fn sps_tree_extremes(
     min_positive: *mut f64,
     max: *mut f64,
 ) -> sps_status {
-    guard(|claims| unsafe {
+    guard(NO_CONTEXT, |claims| unsafe {
         let tree = &mut claims.write_one(tree, "tree")?.0;
         let min_positive = claims.write_optional(min_positive, 1, "min_positive")?;
         let max = claims.write_optional(max, 1, "max")?;
@@ -192,21 +203,14 @@ pub unsafe extern "C" fn sps_tree_draw(
     tree: *const sps_tree,
     index: *mut i64,
 ) -> sps_status {
-    guard_aloud(
+    guard(
+        ctx,
         #[inline(always)]
         |claims| unsafe {
-            let ctx = &mut claims.write_one(ctx, "ctx")?.0;
+            let ctx = claims.context(ctx)?;
             let tree = &claims.read_one(tree, "tree")?.0;
             let index = claims.write_one(index, "index")?;
-            let (rng, forecast) = (&mut ctx.rng, &mut ctx.scratch.tree.forecast);
-            *index = match tree.foreseen(rng, forecast) {
-                Some(drawn) => drawn,
-                None => silently(
-                    #[inline(always)]
-                    || tree.draw(rng, forecast),
-                )?,
-            };
-            Ok(())
+            tree.draw(ctx).map(|drawn| *index = drawn)
         },
     )
 }
@@ -225,8 +229,8 @@ pub unsafe extern "C" fn sps_tree_sample(
     count: *mut usize,
 ) -> sps_status {
     unsafe {
-        guard_draws(count, k, |claims, quota| {
-            let (ctx, scheme) = (&mut claims.write_one(ctx, "ctx")?.0, scheme_of(scheme)?);
+        guard_draws(ctx, count, k, |claims, quota| {
+            let (ctx, scheme) = (claims.context(ctx)?, scheme_of(scheme)?);
             let tree = &claims.read_one(tree, "tree")?.0;
             let indices = claims.write(indices, scheme.slots(k, tree.len()), "indices")?;
             ctx.attempt(|ctx| quota.check(tree.sample(ctx, k, scheme, indices)?))
@@ -246,11 +250,11 @@ pub unsafe extern "C" fn sps_tree_take(
     count: *mut usize,
 ) -> sps_status {
     unsafe {
-        guard_draws(count, k, |claims, quota| {
-            let ctx = &mut claims.write_one(ctx, "ctx")?.0;
+        guard_draws(ctx, count, k, |claims, quota| {
+            let ctx = claims.context(ctx)?;
             let tree = &mut claims.write_one(tree, "tree")?.0;
             let indices = claims.write(indices, k.min(tree.len()), "indices")?;
-            ctx.attempt(|ctx| tree.take(ctx, indices, |drawn| quota.check(drawn)))
+            tree.take_if(ctx, k, indices, |drawn| quota.check(drawn))
         })
     }
 }
@@ -266,7 +270,7 @@ pub unsafe extern "C" fn sps_tree_save(
     capacity: usize,
     size: *mut usize,
 ) -> sps_status {
-    unsafe { guard_save((bytes, capacity), size, |claims| Ok(&claims.read_one(tree, "tree")?.0)) }
+    unsafe { guard_save(bytes, capacity, size, |claims| Ok(&claims.read_one(tree, "tree")?.0)) }
 }
 
 /// Makes a tree that answers bit for bit as the saved one did, from exactly the `size` bytes that
@@ -278,7 +282,5 @@ pub unsafe extern "C" fn sps_tree_load(
     size: usize,
     out: *mut *mut sps_tree,
 ) -> sps_status {
-    unsafe {
-        guard_new(out, |claims| saved::load(claims.read(bytes, size, "bytes")?).map(sps_tree))
-    }
+    unsafe { guard_new(out, |claims| Tree::load(claims.read(bytes, size, "bytes")?).map(sps_tree)) }
 }

@@ -5,8 +5,8 @@ use std::slice;
 
 use super::claims::Claims;
 use crate::error::{Result, fail};
-use crate::input::{Buffer, Vector};
-use crate::kernel::element::Dtype;
+use crate::weights::element::Dtype;
+use crate::weights::{Buffer, Numbers, Vector};
 
 /// An element type: SPS_F64, SPS_F32, SPS_F16 or SPS_BF16.
 pub type sps_dtype = u32;
@@ -139,37 +139,28 @@ impl Claims {
         name: &'static str,
     ) -> Result<Vector<'a>> {
         let dtype = dtype_of(view.dtype, name)?;
-        let temperature = match (view.transform, view.temperature) {
-            (SPS_PLAIN, _) => None,
-            (SPS_SOFTMAX, t) if t > 0.0 && t.is_finite() => Some(t),
-            (SPS_SOFTMAX, t) => {
-                return fail!(
-                    Argument,
-                    "the temperature is {t:?}, but must be finite and positive"
-                );
-            }
-            (unknown, _) => return fail!(Argument, "{name} has the unknown transform {unknown}"),
-        };
         let size = dtype.size();
         let data = self.claim(view.data.cast(), view.len, (size, size), false, name)?;
-        let bytes = unsafe { slice::from_raw_parts(data, view.len * size) };
-        Ok(Vector::new(bytes, dtype, temperature, name))
+        let vector =
+            Vector::plain(unsafe { Numbers::from_raw_parts(data, view.len, dtype) }).named(name);
+        match view.transform {
+            SPS_PLAIN => Ok(vector),
+            SPS_SOFTMAX => vector.softmax(view.temperature),
+            unknown => fail!(Argument, "{name} has the unknown transform {unknown}"),
+        }
     }
 
-    /// The first `needed` slots of a buffer.
     #[inline(always)]
     pub(super) unsafe fn buffer<'a>(
         &mut self,
         view: sps_buffer,
-        needed: usize,
         name: &'static str,
     ) -> Result<Buffer<'a>> {
-        let dtype = dtype_of(view.dtype, name)?;
-        let (size, len) = (dtype.size(), view.len);
-        let data = self.claim(view.data.cast(), len, (size, size), true, name)?;
-        if len < needed {
-            return fail!(Capacity, "{name} has {len} slots, but needs {needed}");
-        }
-        Ok(Buffer::new(unsafe { slice::from_raw_parts_mut(data, needed * size) }, dtype))
+        let Some(float) = dtype_of(view.dtype, name)?.float() else {
+            return fail!(Argument, "{name} must be of a floating-point type");
+        };
+        let size = float.dtype().size();
+        let data = self.claim(view.data.cast(), view.len, (size, size), true, name)?;
+        Ok(Buffer::new(unsafe { slice::from_raw_parts_mut(data, view.len * size) }, float))
     }
 }

@@ -4,46 +4,65 @@ use std::mem;
 
 use bytemuck::{cast_slice, cast_slice_mut};
 
-use super::ahead::Ahead;
-use super::{MAX_GROUP, Packing, Pattern, pivotal, single, two_four};
+use fearless_simd::prelude::*;
+
+use super::lookahead::Lookahead;
+use super::{MAX_GROUP, Packing, Pattern, general, two_four};
 use crate::error::{Result, fail};
-use crate::input::{Buffer, Sign, Vector};
-use crate::kernel::element::Dtype;
-use crate::kernel::noise::Words;
-use crate::kernel::write::Fit;
-use crate::kernel::{LANES, Line, TILE, dispatch, flat, flat_mut};
 use crate::random::Rng;
+use crate::simd::isa::padded;
+use crate::simd::round::{Half, WIDTH, to_halves};
+use crate::simd::sfc64::Sfc64x8;
+use crate::simd::{LANES, Line, TILE, dispatch, flat, flat_mut};
+use crate::weights::element::{Float, FloatType, for_float};
+use crate::weights::{Buffer, Fit, Numbers, Sign, Transform, Vector, Weights};
 
 /// The most numbers in a chunk: a group of the largest size for each lane.
 pub const CHUNK: usize = LANES * MAX_GROUP;
 
-/// The input, as doubles.
-pub struct Source<'a> {
-    vector: Vector<'a>,
-    /// What turns the weights of a softmax view into probabilities.
-    normaliser: Option<f64>,
+/// The input. Plain numbers are checked as they are drawn from, since a group needs no total.
+pub enum Input<'a> {
+    Plain(Vector<'a>),
+    Softmax(Weights<'a>),
 }
 
-impl<'a> Source<'a> {
-    pub fn new(mut vector: Vector<'a>) -> Result<Self> {
-        if !vector.is_softmax() {
-            return Ok(Self { vector, normaliser: None });
+impl<'a> Input<'a> {
+    pub fn new(vector: &Vector<'a>) -> Result<Self> {
+        match vector.transform() {
+            Transform::Plain => Ok(Self::Plain(*vector)),
+            Transform::Softmax { .. } => {
+                Weights::summed(vector, Sign::Any, None).map(Self::Softmax)
+            }
         }
-        let peak = vector.peak();
-        if !peak.is_finite() {
-            vector.check(Sign::Any)?;
-            return Ok(Self { vector, normaliser: Some(0.0) });
-        }
-        vector.lens.shift = peak;
-        let (mut sums, tiles) = ([Line::ZERO; LANES], vector.tiles().div_ceil(LANES * LANES));
-        vector.sum_blocks(0, tiles, (&mut sums[..]).into());
-        Ok(Self { vector, normaliser: Some(flat(&sums).iter().sum::<f64>().recip()) })
     }
 
-    fn read(&self, part: &Vector, out: &mut [Line]) {
-        let Some(normaliser) = self.normaliser else { return part.read(0, out) };
-        part.weigh(0, out);
-        dispatch!(_simd => flat_mut(out).iter_mut().for_each(|weight| *weight *= normaliser));
+    fn vector(&self) -> &Vector<'a> {
+        match self {
+            Self::Plain(vector) => vector,
+            Self::Softmax(weights) => weights.vector(),
+        }
+    }
+
+    /// The type of the entries, if a float holds them exactly.
+    fn narrow_type(&self) -> Option<FloatType> {
+        match self {
+            Self::Plain(vector) => {
+                vector.numbers.dtype().float().filter(|&ty| ty != FloatType::F64)
+            }
+            Self::Softmax(_) => None,
+        }
+    }
+
+    /// The entries from `start` on, as doubles.
+    fn read(&self, start: usize, out: &mut [Line]) {
+        match self {
+            Self::Plain(vector) => vector.numbers.read(start, out),
+            Self::Softmax(weights) => {
+                let rate = if weights.total() > 0.0 { weights.unweigh(1.0) } else { 0.0 };
+                weights.weigh(start, out);
+                dispatch!(_simd => flat_mut(out).iter_mut().for_each(|weight| *weight *= rate));
+            }
+        }
     }
 }
 
@@ -57,14 +76,10 @@ pub struct Chunk<'a> {
 }
 
 impl Chunk<'_> {
-    fn slots(&self) -> usize {
-        self.values.bytes.len() / self.values.dtype.size()
-    }
-
     /// `groups` is even, so that no two pieces share a byte.
     pub fn pieces(mut self, groups: usize) -> impl Iterator<Item = Self> {
         std::iter::from_fn(move || {
-            let slots = self.slots().min(groups * self.pattern.keep);
+            let slots = self.values.len().min(groups * self.pattern.keep);
             let (positions, rest) =
                 mem::take(&mut self.positions).split_at_mut(self.packing.bytes(slots));
             let piece = Self { positions, values: self.values.split_off_front(slots), ..self };
@@ -101,41 +116,50 @@ impl Workspace {
 }
 
 /// Draws the chunks of one run, in order.
-pub struct Drawer<'a> {
-    source: &'a Source<'a>,
+pub struct Run<'a> {
+    input: &'a Input<'a>,
     rng: Rng,
-    words: Words,
+    source: Sfc64x8,
     workspace: &'a mut Workspace,
 }
 
-impl<'a> Drawer<'a> {
-    pub fn new(source: &'a Source, mut rng: Rng, workspace: &'a mut Workspace) -> Self {
-        Self { source, words: Words::new(&mut rng), rng, workspace }
+impl<'a> Run<'a> {
+    pub fn new(input: &'a Input, mut rng: Rng, workspace: &'a mut Workspace) -> Self {
+        Self { input, source: Sfc64x8::new(&mut rng), rng, workspace }
     }
 
     pub fn draw(&mut self, mut chunk: Chunk) -> Result<()> {
-        let (pattern, slots) = (chunk.pattern, chunk.slots());
-        let (Self { source, rng, words, workspace }, start) =
-            (self, chunk.first_group * pattern.group);
-        let part = source.vector.slice(start..start + slots / pattern.keep * pattern.group);
+        let (Self { input, rng, source, workspace }, pattern) = (self, chunk.pattern);
+        let (slots, start) = (chunk.values.len(), chunk.first_group * pattern.group);
+        let part =
+            input.vector().numbers.slice(start..start + slots / pattern.keep * pattern.group);
         let positions = match chunk.packing {
             Packing::Bytes => &mut *chunk.positions,
             Packing::Nibbles => &mut workspace.positions[..slots],
         };
-        let (staging, values) = (&mut workspace.staging, &mut chunk.values);
-        let wide = part.is_softmax() || [part.dtype(), values.dtype].contains(&Dtype::F64);
-        if wide
-            || pattern != Pattern::TWO_FOUR
-            || !staging.in_floats(&part, words, positions, values)
-        {
-            let ahead = Ahead::after(part.bytes(), values.bytes);
-            let Some(drawn) = staging.in_doubles(source, &part, (pattern, ahead), words, positions)
-            else {
-                return fail!(Value, "{} is not finite", part.name);
-            };
-            if let Fit::Overflow(slot) = values.write(0, drawn, rng) {
-                let (group, dtype) = (chunk.first_group + slot / pattern.keep, values.dtype.name());
-                return fail!(Overflow, "a value of group {group} is too large for {dtype}");
+        let (staging, out) = (&mut workspace.staging, &mut chunk.values);
+        let narrow = input.narrow_type().filter(|_| pattern == Pattern::TWO_FOUR);
+        if !narrow.is_some_and(|float| staging.in_floats(&part, float, source, positions, out)) {
+            let group = if pattern == Pattern::TWO_FOUR { LANES } else { pattern.group };
+            let lines = &mut staging.numbers[..part.len().next_multiple_of(LANES * group) / LANES];
+            input.read(start, lines);
+            let (numbers, spare) = (flat(lines), &mut staging.spare);
+            let (ahead, values) =
+                (Lookahead::after(part.bytes(), out.bytes), flat_mut(&mut staging.values));
+            let is_finite = pattern == Pattern::TWO_FOUR
+                && two_four::draw(numbers, ahead, source, spare, positions, values)
+                || general::draw(numbers, pattern, ahead, source, spare, positions, values);
+            if !is_finite {
+                let name = input.vector().name;
+                return fail!(Value, "{name} is not finite");
+            }
+            if let Fit::Overflow(slot) = out.write(&values[..slots], rng) {
+                let (group, name) = (chunk.first_group + slot / pattern.keep, out.type_name());
+                let value = values[slot];
+                return fail!(
+                    Overflow,
+                    "the value {value:e} of group {group} is too large for {name}"
+                );
             }
         }
         if chunk.packing == Packing::Nibbles {
@@ -148,64 +172,70 @@ impl<'a> Drawer<'a> {
 }
 
 impl Staging {
-    /// 2:4 in single precision. Returns false if some sum or value does not fit.
+    /// 2:4 in single precision, which has twice the lanes. Returns false if the output is wider, or
+    /// some sum or value does not fit.
     fn in_floats(
         &mut self,
-        part: &Vector,
-        words: &mut Words,
+        part: &Numbers,
+        float: FloatType,
+        source: &mut Sfc64x8,
         positions: &mut [u8],
         out: &mut Buffer,
     ) -> bool {
-        let (len, dtype) = (part.len().next_multiple_of(TILE), out.dtype);
-        let (ahead, whole) = (Ahead::after(part.bytes(), out.bytes), len == part.len());
-        let numbers: &[f32] = if whole && part.dtype() == Dtype::F32 {
-            cast_slice(part.bytes())
+        let half = match out.float {
+            FloatType::F64 => return false,
+            FloatType::F32 => None,
+            FloatType::F16 => Some(Half::F16),
+            FloatType::BF16 => Some(Half::BF16),
+        };
+        let len = part.len().next_multiple_of(TILE);
+        let (ahead, is_whole) = (Lookahead::after(part.bytes(), out.bytes), len == part.len());
+        let numbers: &[f32] = if is_whole && float == FloatType::F32 {
+            part.typed::<f32>()
         } else {
             let numbers = &mut cast_slice_mut(&mut self.numbers)[..len];
-            single::widen(part, numbers);
+            read_floats(part, float, numbers);
             numbers
         };
         let (floats, padded) = cast_slice_mut::<_, u8>(&mut self.values).split_at_mut(CHUNK * 2);
-        let target = if whole { &mut *out.bytes } else { &mut padded[..len / 2 * dtype.size()] };
-        let fit = if dtype == Dtype::F32 {
-            two_four::draw(
-                numbers,
-                ahead,
-                words,
-                &mut self.spare,
-                positions,
-                cast_slice_mut(target),
-            )
-        } else {
-            let values = &mut cast_slice_mut(floats)[..len / 2];
-            two_four::draw(numbers, ahead, words, &mut self.spare, positions, values)
-                && single::narrow(values, words, &mut self.spare, dtype, cast_slice_mut(target))
+        let size = len / 2 * out.float.dtype().size();
+        let (target, spare) =
+            (if is_whole { &mut *out.bytes } else { &mut padded[..size] }, &mut self.spare);
+        let fits = match half {
+            None => {
+                two_four::draw(numbers, ahead, source, spare, positions, cast_slice_mut(target))
+            }
+            Some(half) => {
+                let values = &mut cast_slice_mut(floats)[..len / 2];
+                two_four::draw(numbers, ahead, source, spare, positions, values) && {
+                    let bits = &mut spare[..values.len() / WIDTH];
+                    source.fill(bits);
+                    to_halves(half, values, cast_slice(bits), cast_slice_mut(target))
+                }
+            }
         };
-        if !whole {
+        if !is_whole {
             out.bytes.copy_from_slice(&padded[..out.bytes.len()]);
         }
-        fit
+        fits
     }
+}
 
-    /// The values drawn, unless some number is not finite.
-    fn in_doubles(
-        &mut self,
-        source: &Source,
-        part: &Vector,
-        (pattern, ahead): (Pattern, Ahead),
-        words: &mut Words,
-        positions: &mut [u8],
-    ) -> Option<&[f64]> {
-        let is_two_four = pattern == Pattern::TWO_FOUR;
-        let len =
-            part.len().next_multiple_of(if is_two_four { TILE } else { LANES * pattern.group });
-        source.read(part, &mut self.numbers[..len / LANES]);
-        let (numbers, values) = (&flat(&self.numbers)[..len], flat_mut(&mut self.values));
-        let finite = is_two_four
-            && two_four::draw(numbers, ahead, words, &mut self.spare, positions, values)
-            || pivotal::draw(numbers, (pattern, ahead), words, &mut self.spare, positions, values);
-        finite.then_some(&values[..positions.len()])
-    }
+/// Fills `out`, which is whole lines, with numbers of the type `float` and then with zeros.
+fn read_floats(numbers: &Numbers, float: FloatType, out: &mut [f32]) {
+    for_float!(float, E => {
+        let (lines, few) = numbers.typed::<E>().as_chunks();
+        let (out, padding) = out.as_chunks_mut().0.split_at_mut(lines.len());
+        dispatch!(simd => {
+            for (out, line) in out.iter_mut().zip(lines) {
+                E::load_floats(simd, line).store_array(out);
+            }
+            if let [last, padding @ ..] = padding {
+                E::load_floats(simd, &padded(few)).store_array(last);
+                padding.fill([0.0; LANES]);
+            }
+        })
+    })
 }
 
 fn pack(positions: &[u8], metadata: &mut [u8]) {

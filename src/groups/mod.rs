@@ -3,18 +3,18 @@
 //! The input is cut into runs, each with a generator of its own, which threads share out; and a run
 //! into chunks, which are converted, drawn from and written while they are in the nearest cache.
 
-mod ahead;
 mod chunk;
-mod pivotal;
-mod single;
+mod general;
+mod lookahead;
 mod two_four;
 
-use self::chunk::{CHUNK, Chunk, Drawer, Source, Workspace};
-use crate::context::Context;
+pub use self::chunk::Chunk;
+use self::chunk::{CHUNK, Input, Run, Workspace};
 use crate::error::{Result, fail};
-use crate::input::{Buffer, Sign, Vector};
-use crate::kernel::LANES;
+use crate::random::Rng;
+use crate::simd::{LANES, Line};
 use crate::system::{memory, threads};
+use crate::weights::{Sign, Vector};
 
 /// A position is a byte.
 const MAX_GROUP: usize = 256;
@@ -64,33 +64,44 @@ pub enum Packing {
 }
 
 impl Packing {
+    /// What error messages call the output.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Bytes => "positions",
+            Self::Nibbles => "metadata",
+        }
+    }
+
     pub fn bytes(self, slots: usize) -> usize {
-        if self == Self::Bytes { slots } else { slots.div_ceil(4) }
+        match self {
+            Self::Bytes => slots,
+            Self::Nibbles => slots.div_ceil(4),
+        }
     }
 }
 
-/// `positions` and `values` hold exactly the pattern's slots.
+/// `out` holds exactly the pattern's slots.
 pub fn sparsify(
-    ctx: &mut Context,
-    vector: Vector,
-    (pattern, packing): (Pattern, Packing),
-    positions: &mut [u8],
-    values: Buffer,
+    vector: &Vector,
+    out: Chunk,
+    rng: &mut Rng,
+    threads: usize,
+    scratch: &mut Vec<Line>,
 ) -> Result<()> {
+    let pattern = out.pattern;
     if pattern.keep == 0 {
         return vector.check(Sign::Any);
     }
-    let source = Source::new(vector)?;
-    let family = ctx.rng.family();
-    let threads = threads::worth(ctx.threads, vector.len().saturating_mul(pattern.cost()));
-    let lines = memory::slots(&mut ctx.scratch.groups, threads * Workspace::LINES)?;
+    let input = Input::new(vector)?;
+    let family = rng.family();
+    let threads = threads::worth(threads, vector.len().saturating_mul(pattern.cost()));
+    let lines = memory::slots(scratch, threads * Workspace::LINES)?;
     let workspaces: &mut [Workspace] = bytemuck::cast_slice_mut(lines);
     let chunk_groups = CHUNK / pattern.group / LANES * LANES;
-    let whole = Chunk { pattern, packing, first_group: 0, positions, values };
-    let runs = whole.pieces(chunk_groups * CHUNKS_IN_A_RUN).enumerate();
+    let runs = out.pieces(chunk_groups * CHUNKS_IN_A_RUN).enumerate();
     threads::share(workspaces, runs, |workspace, (number, run)| {
-        let mut drawer = Drawer::new(&source, family.member(number), workspace);
-        run.pieces(chunk_groups).try_for_each(|chunk| drawer.draw(chunk))
+        let mut own = Run::new(&input, family.member(number), workspace);
+        run.pieces(chunk_groups).try_for_each(|chunk| own.draw(chunk))
     })
     // A number that is not allowed comes before any overflow, wherever it lies.
     .or_else(|error| vector.check(Sign::Any).and(Err(error)))

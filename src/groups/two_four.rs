@@ -12,10 +12,10 @@
 use bytemuck::Pod;
 use fearless_simd::{SimdFloatElement, prelude::*};
 
-use super::ahead::Ahead;
-use crate::kernel::isa::deal;
-use crate::kernel::noise::Words;
-use crate::kernel::{Isa, Line, dispatch};
+use super::lookahead::Lookahead;
+use crate::simd::isa::deal;
+use crate::simd::sfc64::Sfc64x8;
+use crate::simd::{Isa, Line, dispatch};
 
 /// A precision that the kernel runs in.
 pub trait Real: SimdFloatElement<Bits: Pod> + Pod {
@@ -89,14 +89,14 @@ impl Real for f64 {
 /// some group is not finite.
 pub fn draw<R: Real>(
     numbers: &[R],
-    ahead: Ahead,
-    words: &mut Words,
+    ahead: Lookahead,
+    source: &mut Sfc64x8,
     spare: &mut [Line],
     positions: &mut [u8],
     values: &mut [R],
 ) -> bool {
     let (bits, places) = spare.split_at_mut(size_of_val(numbers) / 2 / size_of::<Line>());
-    words.fill(bits);
+    source.fill(bits);
     let (bits, places) = (bytemuck::cast_slice(bits), bytemuck::cast_slice_mut(places));
     dispatch!(simd => {
         let finite = draw_with(simd, numbers, ahead, bits, places, values);
@@ -113,7 +113,7 @@ pub fn draw<R: Real>(
 fn draw_with<S: Isa, R: Real>(
     simd: S,
     numbers: &[R],
-    mut ahead: Ahead,
+    mut ahead: Lookahead,
     bits: &[R],
     places: &mut [R],
     values: &mut [R],

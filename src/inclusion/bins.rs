@@ -10,10 +10,9 @@ use std::f64::consts::PI;
 use fearless_simd::prelude::*;
 
 use super::integral::{self, Points};
-use super::math::Sum;
 use crate::error::Result;
-use crate::kernel::tile::lane_sum;
-use crate::kernel::{LANES, Line, dispatch, flat, flat_mut, lane_numbers, pow2, splat};
+use crate::simd::sum::{CompensatedSum, lane_sum};
+use crate::simd::{LANES, Line, dispatch, flat, flat_mut, lane_numbers, pow2, splat};
 use crate::system::memory;
 
 /// Beside the k-th largest weight, which is 1, a weight this large is sure to be drawn.
@@ -42,7 +41,7 @@ struct Bin {
     /// Half the width.
     reach: f64,
     /// The sums of the Chebyshev polynomials over the weights.
-    moments: [Sum; NODES],
+    moments: [CompensatedSum<f64>; NODES],
     /// The Chebyshev series of probability over weight.
     series: [f64; NODES],
     /// Where its points are. Those of an uncrowded bin are handed out in turn.
@@ -137,7 +136,7 @@ impl Bins {
             bin.point = if bin.count > FEW {
                 bin.absorb();
                 let share =
-                    |degree, node| norm(degree) * at(degree, node) * bin.moments[degree].value;
+                    |degree, node| norm(degree) * at(degree, node) * bin.moments[degree].get();
                 let counts = from_fn(|node| (0..NODES).map(|degree| share(degree, node)).sum());
                 self.points.add_crowd(bin.count, nodes(bin), counts)
             } else {

@@ -21,8 +21,8 @@ use fearless_simd::{f64x8, prelude::*};
 use super::bins::NODES;
 use super::math::{angle, arrived_and_waiting, ln_of_rest};
 use crate::error::Result;
-use crate::kernel::tile::lane_sum;
-use crate::kernel::{Isa, LANES, Line, dispatch, splat};
+use crate::simd::sum::lane_sum;
+use crate::simd::{Isa, LANES, Line, dispatch, splat};
 use crate::system::memory;
 
 /// The k largest weights are at least 1, so by this time they have all arrived.
@@ -58,7 +58,7 @@ pub struct Points {
 }
 
 /// The number of items that have arrived by some time.
-struct Census {
+struct Arrived {
     mean: f64,
     variance: f64,
     /// Fisher's information about ln t in who has arrived: no feature of the integrand is narrower
@@ -66,7 +66,7 @@ struct Census {
     information: f64,
 }
 
-impl Census {
+impl Arrived {
     /// -ln of Bennett's bound on the chance of lying `distance` or more to one side of the mean.
     fn surprise(&self, distance: f64) -> f64 {
         let distance = distance.max(0.0);
@@ -122,7 +122,7 @@ impl Points {
     }
 
     /// Moves to another node.
-    fn go_to(&mut self, time: f64) -> Census {
+    fn go_to(&mut self, time: f64) -> Arrived {
         dispatch!(simd => {
             let [mut mean, mut variance, mut information] = [splat(simd, 0.0); 3];
             for row in &mut self.rows {
@@ -136,7 +136,7 @@ impl Points {
                 row.decisive.store(splat(simd, 1.0));
             }
             let (mean, information) = (lane_sum(mean), lane_sum(information));
-            Census { mean, variance: lane_sum(variance).max(1e-100), information }
+            Arrived { mean, variance: lane_sum(variance).max(1e-100), information }
         })
     }
 
@@ -147,20 +147,20 @@ impl Points {
         let (mut early, mut late) = (libm::log(0.25 / self.items as f64), latest);
         let mut step = loop {
             let middle = 0.5 * (early + late);
-            let census = self.go_to(libm::exp(middle));
-            *(if census.mean < k - 0.5 { &mut early } else { &mut late }) = middle;
-            if late - early < census.step() {
-                break census.step();
+            let arrived = self.go_to(libm::exp(middle));
+            *(if arrived.mean < k - 0.5 { &mut early } else { &mut late }) = middle;
+            if late - early < arrived.step() {
+                break arrived.step();
             }
         };
         for (end, direction) in [(&mut early, -1.0), (&mut late, 1.0)] {
             while *end < latest {
-                let census = self.go_to(libm::exp(*end));
-                step = step.min(census.step());
-                if census.surprise(direction * (census.mean - (k - 0.5)) + 0.5) > TAIL {
+                let arrived = self.go_to(libm::exp(*end));
+                step = step.min(arrived.step());
+                if arrived.surprise(direction * (arrived.mean - (k - 0.5)) + 0.5) > TAIL {
                     break;
                 }
-                *end += direction * census.step();
+                *end += direction * arrived.step();
             }
         }
         (early..=late, step)
@@ -168,18 +168,18 @@ impl Points {
 
     /// Adds this node's part to each result, and returns t r.
     fn visit(&mut self, time: f64, k: f64) -> f64 {
-        let Census { mean, variance, .. } = self.go_to(time);
+        let Arrived { mean, variance, .. } = self.go_to(time);
         // The sum gives P(k - 1) + P(k - 1 +- period) + ..., and by Bernstein's inequality the count
         // strays no further than `spread`. An odd period keeps every factor away from zero.
         let third = NEGLIGIBLE / 3.0;
         let spread = third + (third * third + 2.0 * NEGLIGIBLE * variance).sqrt();
         let period = (((mean - k).abs() + spread) as usize + 2).min(self.items) | 1;
         for frequency in 1..=period / 2 {
-            let turn = Turn::new(2.0 * PI * frequency as f64 / period as f64);
-            if (variance - 0.25) * turn.versine > NEGLIGIBLE {
+            let rotation = Rotation::new(2.0 * PI * frequency as f64 / period as f64);
+            if (variance - 0.25) * rotation.versine > NEGLIGIBLE {
                 break;
             }
-            dispatch!(simd => self.add_frequency(simd, time, k, &turn));
+            dispatch!(simd => self.add_frequency(simd, time, k, &rotation));
         }
         dispatch!(simd => {
             let mut density = splat(simd, 0.0);
@@ -201,7 +201,7 @@ impl Points {
     /// The characteristic function is the product of each item's factor. Dividing an item's own
     /// factor out again leaves that of the others.
     #[inline(always)]
-    fn add_frequency<S: Isa>(&mut self, simd: S, time: f64, k: f64, turn: &Turn) {
+    fn add_frequency<S: Isa>(&mut self, simd: S, time: f64, k: f64, rotation: &Rotation) {
         let (crowds, singles) = self.rows.split_at(self.crowds.len() * CROWD_ROWS);
         let (mut log_size, mut phase, mut shift) = (splat(simd, 0.0), splat(simd, 0.0), 1.0 - k);
         for (rows, &items) in crowds.as_chunks::<CROWD_ROWS>().0.iter().zip(&self.crowds) {
@@ -210,9 +210,9 @@ impl Points {
             shift += if mostly_arrived { items as f64 } else { 0.0 };
             for row in rows {
                 let (arrived, waiting) = (row.arrived.load(simd), row.waiting.load(simd));
-                let loss = arrived * waiting * (2.0 * turn.versine);
+                let loss = arrived * waiting * (2.0 * rotation.versine);
                 let Complex(real, imaginary) =
-                    turn.factor(if mostly_arrived { waiting } else { arrived });
+                    rotation.factor(if mostly_arrived { waiting } else { arrived });
                 let part = row.count.load(simd) * angle(real, imaginary, (-loss + 1.0).sqrt());
                 phase += if mostly_arrived { -part } else { part };
                 log_size += row.count.load(simd) * ln_of_rest(loss);
@@ -220,17 +220,17 @@ impl Points {
         }
         let mut lanes = Complex(splat(simd, 1.0), splat(simd, 0.0));
         for row in singles {
-            lanes = lanes * turn.factor(row.arrived.load(simd));
+            lanes = lanes * rotation.factor(row.arrived.load(simd));
         }
         // Twice, for the conjugate frequency.
         let size = 2.0 * libm::exp(0.5 * lane_sum(log_size));
-        let (sine, cosine) = libm::sincos(lane_sum(phase) + shift * turn.angle);
+        let (sine, cosine) = libm::sincos(lane_sum(phase) + shift * rotation.angle);
         let mut all = Complex(size * cosine, size * sine);
         for lane in 0..LANES {
             all = all * Complex(lanes.0[lane], lanes.1[lane]);
         }
         for row in &mut self.rows {
-            let Complex(real, imaginary) = turn.factor(row.arrived.load(simd));
+            let Complex(real, imaginary) = rotation.factor(row.arrived.load(simd));
             let others = (real * all.0 + imaginary * all.1) / (real * real + imaginary * imaginary);
             row.decisive.store(row.decisive.load(simd) + others);
         }
@@ -248,14 +248,14 @@ pub fn integrate(points: &mut Points, k: usize) {
 }
 
 /// A point on the unit circle.
-struct Turn {
+struct Rotation {
     angle: f64,
     sine: f64,
     /// 1 - cos, without the cancellation.
     versine: f64,
 }
 
-impl Turn {
+impl Rotation {
     fn new(angle: f64) -> Self {
         let (sine, cosine) = libm::sincos(0.5 * angle);
         Self { angle, sine: 2.0 * sine * cosine, versine: 2.0 * sine * sine }

@@ -2,8 +2,8 @@
 
 use fearless_simd::{f64x8, prelude::*};
 
-use crate::kernel::math::{LIFT, lifted_exp, ln};
-use crate::kernel::{Isa, splat};
+use crate::simd::math::{LIFT, lifted_exp, ln};
+use crate::simd::{Isa, splat};
 
 /// e^x, for x up to 41.
 #[inline(always)]
@@ -42,20 +42,4 @@ pub fn angle<S: Isa>(real: f64x8<S>, imaginary: f64x8<S>, radius: f64x8<S>) -> f
         series = -(series * square) + 8.0 / odd;
     }
     series * tangent
-}
-
-/// Kahan's compensated sum.
-#[derive(Clone, Copy, Default)]
-pub struct Sum {
-    pub value: f64,
-    excess: f64,
-}
-
-impl Sum {
-    #[inline(always)]
-    pub fn add(&mut self, term: f64) {
-        let term = term - self.excess;
-        let value = self.value + term;
-        *self = Self { value, excess: (value - self.value) - term };
-    }
 }

@@ -7,22 +7,26 @@ mod math;
 
 use fearless_simd::{f64x8, prelude::*};
 
-pub use bins::Bins;
-use bins::CERTAIN;
-use math::{Sum, arrived_and_waiting, exp, ln_of_rest};
+use bins::{Bins, CERTAIN};
+use math::{arrived_and_waiting, exp, ln_of_rest};
 
-use crate::context::Scratch;
 use crate::error::{Result, fail};
-use crate::input::{Sign, Vector};
-use crate::kernel::isa::padded;
-use crate::kernel::{TILE, Tile, dispatch, flat};
-use crate::scheme::census::Census;
-use crate::scheme::min_variance::threshold;
-use crate::scheme::{Plan, Scheme};
-use crate::verbs::Worker;
+use crate::scheme::Scheme;
+use crate::scheme::min_variance::{Design, MinVarianceScratch};
+use crate::simd::dispatch;
+use crate::simd::isa::padded;
+use crate::sums::{BlockScratch, BlockSums, Detail};
+use crate::weights::{Sign, Transform, Vector, Weights};
+
+#[derive(Default)]
+pub struct InclusionScratch {
+    bins: Bins,
+    blocks: BlockScratch,
+    min_variance: MinVarianceScratch,
+}
 
 /// The integral's rounding grows with the length, and beyond this could pass 1e-9.
-const MAX_LEN_WITHOUT_REPLACEMENT: usize = 1 << 32;
+const MAX_LEN_WITHOUT_REPLACEMENT: u64 = 1 << 32;
 
 /// `each!(numbers, x => expression)` replaces the numbers, a vector `x` at a time.
 macro_rules! each {
@@ -39,64 +43,81 @@ macro_rules! each {
     };
 }
 
-/// `out` is as long as `weights`.
+/// `out` is as long as `vector`.
 pub fn inclusion(
-    scratch: &mut Scratch,
-    weights: Vector,
+    vector: &Vector,
     k: usize,
     scheme: Scheme,
+    scratch: &mut InclusionScratch,
     out: &mut [f64],
 ) -> Result<()> {
-    let len = weights.len();
-    if scheme == Scheme::WithoutReplacement && len > MAX_LEN_WITHOUT_REPLACEMENT {
+    let (len, draws) = (vector.len(), k as f64);
+    if scheme == Scheme::WithoutReplacement && len as u64 > MAX_LEN_WITHOUT_REPLACEMENT {
         return fail!(Argument, "weights has {len} elements, but this scheme's limit is 2^32");
     }
-    copy(weights, out);
-    let nothing = weights.nothing();
-    if !out.iter().fold(true, |fine, x| fine & (nothing..=f64::MAX).contains(x)) {
-        weights.check(Sign::NonNegative)?;
+    // As doubles, narrow logits get the exponential of full precision.
+    copy(vector, out);
+    let weights = Weights::summed(&vector.widened(out), Sign::NonNegative, None)?;
+    let weights = weights.over(vector);
+    if k == 0 || weights.total() == 0.0 && scheme != Scheme::Uniform {
+        out.fill(0.0);
+        return Ok(());
     }
-    let positive = out.iter().filter(|&&x| x > nothing).count();
-    let draws = k as f64;
+    // A chance that a double can hold is never the product of one that it cannot.
+    let (total, rate) = (weights.total(), draws / weights.total());
     match scheme {
-        _ if k == 0 => out.fill(0.0),
         Scheme::Uniform => out.fill(-libm::expm1(draws * libm::log1p(-1.0 / len as f64))),
-        _ if positive == 0 => out.fill(0.0),
         Scheme::WithReplacement => {
-            relate(weights, weights.peak(), out);
-            let total = sum(out);
-            each!(out, weight => arrived_and_waiting(ln_of_rest(weight / total) * -draws).0);
+            weights.weigh_in_place(out);
+            each!(out, weight => {
+                let share = (weight / total).min(1.0);
+                let expected = share.simd_lt(1e-100).select(weight * rate, ln_of_rest(share) * -draws);
+                arrived_and_waiting(expected).0
+            });
         }
         Scheme::Stratified => {
-            relate(weights, weights.peak(), out);
-            stratified(draws / sum(out), out);
+            weights.weigh_in_place(out);
+            stratified(rate, out);
         }
-        _ if positive <= k => out.iter_mut().for_each(|x| *x = f64::from(*x > nothing)),
         Scheme::WithoutReplacement => {
-            // The draws are decided at the scale of the k-th largest, however far the others lie.
-            let unit = *out.select_nth_unstable_by(k - 1, |a, b| b.total_cmp(a)).1;
-            copy(weights, out);
-            relate(weights, unit, out);
-            scratch.inclusion.include(out, k)?;
+            if relate_to_kth(vector, k, out) {
+                scratch.bins.include(out, k)?;
+            }
         }
-        Scheme::MinVariance => least_variance(weights, k, &mut scratch.verbs.worker, out)?,
+        Scheme::MinVariance => {
+            if relate_to_kth(vector, k, out) {
+                let (related, detail) = (Vector::of::<f64>(out), Detail::SumAndMax);
+                let sums = BlockSums::build(&related, Sign::Any, detail, 1, &mut scratch.blocks)?;
+                let threshold = match sums.count_nonzeros(k) > k {
+                    true => Design::new(sums, k, &mut scratch.min_variance)?.threshold,
+                    // The others are too small for a double, and so are their chances.
+                    false => 1.0,
+                };
+                each!(out, weight => (weight / threshold).min(1.0));
+            }
+        }
     }
     Ok(())
 }
 
-fn copy(numbers: Vector, out: &mut [f64]) {
-    let mut tile = Tile::default();
-    for (block, out) in out.chunks_mut(TILE).enumerate() {
-        numbers.read(block * TILE, &mut tile);
-        out.copy_from_slice(&flat(&tile)[..out.len()]);
-    }
+fn copy(vector: &Vector, out: &mut [f64]) {
+    vector.numbers.each_run(|start, run| out[start..][..run.len()].copy_from_slice(run));
 }
 
-/// Turns numbers stored as in `view` into weights, relative to that of `unit` and at most `CERTAIN`.
-fn relate(view: Vector, unit: f64, numbers: &mut [f64]) {
-    match view.temperature {
-        None => each!(numbers, x => (x.abs() / unit).min(CERTAIN)),
-        Some(temperature) => each!(numbers, x => {
+/// Distinct draws are decided at the scale of the k-th largest weight, however far the others lie. So
+/// this turns the stored numbers into weights relative to that, and at most `CERTAIN`. If there are
+/// at most k nonzeros, it writes their probabilities instead, and returns false.
+fn relate_to_kth(vector: &Vector, k: usize, numbers: &mut [f64]) -> bool {
+    let zero = vector.zero();
+    if numbers.iter().filter(|&&x| x > zero).count() <= k {
+        numbers.iter_mut().for_each(|x| *x = f64::from(*x > zero));
+        return false;
+    }
+    let unit = *numbers.select_nth_unstable_by(k - 1, |a, b| b.total_cmp(a)).1;
+    copy(vector, numbers);
+    match vector.transform() {
+        Transform::Plain => each!(numbers, x => (x.abs() / unit).min(CERTAIN)),
+        Transform::Softmax { temperature, .. } => each!(numbers, x => {
             // Halves, since both the difference and its exponential may be out of range.
             let gap = x - unit;
             let half = gap.abs().simd_le(f64::MAX).select(
@@ -107,12 +128,7 @@ fn relate(view: Vector, unit: f64, numbers: &mut [f64]) {
             (root * root).min(CERTAIN)
         }),
     }
-}
-
-fn sum(numbers: &[f64]) -> f64 {
-    let mut sum = Sum::default();
-    numbers.chunks(16).for_each(|few| sum.add(few.iter().sum()));
-    sum.value
+    true
 }
 
 /// Each weight covers `rate` times itself in slices, and every slice draws on its own.
@@ -128,37 +144,4 @@ fn stratified(rate: f64, weights: &mut [f64]) {
             position -= libm::floor(position);
         }
     }
-}
-
-/// Turns numbers stored as in `view` into min(1, weight / t), with the t that sampling uses.
-fn least_variance(
-    mut view: Vector,
-    k: usize,
-    worker: &mut Worker,
-    numbers: &mut [f64],
-) -> Result<()> {
-    let plan = Plan { scheme: Scheme::MinVariance, threads: 1 };
-    let (lens, mut threshold) = dispatch!(simd => {
-        let mut census = Census::new(view, Sign::NonNegative, plan, &mut worker.pyramid);
-        census.take(simd)?;
-        let threshold = threshold(simd, &mut census, k, &mut worker.tools)?;
-        Result::Ok((census.weights.vector.lens, threshold.weight))
-    })?;
-    view.lens = lens;
-    let mut tile = Tile::default();
-    for numbers in numbers.chunks_mut(TILE) {
-        view.widened(numbers).weigh(0, &mut tile);
-        numbers.copy_from_slice(&flat(&tile)[..numbers.len()]);
-    }
-    if view.is_softmax() {
-        // These exponentials are more precise than those that gave the threshold of narrow logits.
-        let (mut rest, certain) =
-            (Sum::default(), numbers.iter().filter(|&&w| w > threshold).count());
-        numbers.chunks(16).for_each(|few| rest.add(few.iter().filter(|&&w| w <= threshold).sum()));
-        if certain < k {
-            threshold = rest.value / (k - certain) as f64;
-        }
-    }
-    each!(numbers, weight => (weight / threshold).min(1.0));
-    Ok(())
 }

@@ -1,85 +1,72 @@
 //! One pushed vector, checked and summed in blocks of 64. A reservoir takes items out of it in
 //! rounds, and reads again only the blocks whose sums call for it.
 
-use fearless_simd::prelude::*;
-
 use super::wide::Wide;
 use crate::error::Result;
-use crate::input::{Sign, Vector};
-use crate::kernel::read::Sums;
-use crate::kernel::sum::pairwise_sum;
-use crate::kernel::tile::{Ladder, Steps, load, split};
-use crate::kernel::{Isa, LANES, Line, TILE, Tile, dispatch, flat, flat_mut, pow2, set_bits};
-use crate::scheme::census::sum_blocks_on_threads;
-use crate::system::{memory, threads};
+use crate::simd::tile::line_sums_without;
+use crate::simd::{LANES, Line, TILE, Tile};
+use crate::sums::{BlockScratch, BlockSums, Detail, node};
+use crate::system::memory;
+use crate::weights::{Sign, Vector};
 
-/// Weights are scaled by this or its inverse when their total is further than that from 1.
-const RESCALE: f64 = pow2(600);
-
-/// Memory of the context's that a chunk borrows.
 #[derive(Default)]
-pub struct Blocks {
-    sums: Vec<Line>,
+pub struct ChunkScratch {
+    blocks: BlockScratch,
     taken: Vec<u64>,
 }
 
 /// Weights and sums are magnitudes in the chunk's own unit, and leave out the items taken.
 pub struct Chunk<'a> {
-    vector: Vector<'a>,
+    sums: BlockSums<'a>,
     first_id: i64,
-    sums: &'a mut [Line],
     /// One bit for each item.
     taken: &'a mut [u64],
-    /// The sum of the weights, as of the last `resum`. It is zero only if they all are.
-    pub total: f64,
 }
 
 impl<'a> Chunk<'a> {
     pub fn new(
-        vector: Vector<'a>,
+        vector: &Vector<'a>,
         first_id: i64,
         sign: Sign,
         threads: usize,
-        blocks: &'a mut Blocks,
+        own: &'a mut ChunkScratch,
     ) -> Result<Self> {
-        let sums = memory::slots(&mut blocks.sums, vector.tiles().div_ceil(LANES))?;
-        let taken = memory::slots(&mut blocks.taken, vector.tiles())?;
+        let sums = BlockSums::build(vector, sign, Detail::TileSum, threads, &mut own.blocks)?;
+        let taken = memory::slots(&mut own.taken, sums.blocks())?;
         taken.fill(0);
-        let threads = threads::worth(threads, vector.len());
-        let out = Sums { signs: sign == Sign::NonNegative, ..sums.into() };
-        if sum_blocks_on_threads(&vector, 1, threads, out)? {
-            vector.check(sign)?;
-        }
-        let total = pairwise_sum(sums, 1.0);
-        let mut chunk = Self { vector, first_id, sums, taken, total };
-        chunk.keep_in_range();
-        if !chunk.total.is_finite() {
-            vector.check(sign)?;
-        }
-        Ok(chunk)
+        Ok(Self { sums, first_id, taken })
     }
 
     pub fn len(&self) -> usize {
-        self.vector.len()
+        self.sums.weights().len()
+    }
+
+    /// How many items could be let in, or some number above `limit`.
+    pub fn count_nonzeros(&self, limit: usize) -> usize {
+        self.sums.count_nonzeros(limit)
+    }
+
+    /// The sum of the weights, as of the last `resum`. It is zero only if they all are.
+    #[inline]
+    pub fn total(&self) -> f64 {
+        self.sums.total()
     }
 
     /// The sum of each block, as of the last `resum`.
     #[inline]
     pub fn sums(&self) -> &[f64] {
-        &flat(self.sums)[..self.taken.len()]
+        self.sums.sums()
     }
 
     /// What a weight of 1 stands for.
     pub fn unit(&self) -> Wide {
-        Wide::ONE / Wide::of(self.vector.lens.scale)
+        Wide::ONE / Wide::of(self.sums.weights().scale())
     }
 
     /// The id of the item at `index`, and its number as the caller stored it.
     #[inline]
     pub fn item(&self, index: usize) -> (i64, f64) {
-        let mut number = [0.0];
-        self.vector.gather(&[index as i64], &mut number);
-        (self.first_id + index as i64, number[0])
+        (self.first_id + index as i64, self.sums.weights().vector().numbers.get(index))
     }
 
     #[inline]
@@ -89,72 +76,54 @@ impl<'a> Chunk<'a> {
     }
 
     #[inline]
-    pub fn weigh(&self, block: usize, tile: &mut Tile) {
-        self.vector.weigh(block * TILE, tile);
-        set_bits(self.taken[block]).for_each(|place| flat_mut(tile)[place] = 0.0);
+    pub fn open(&self, block: usize, out: &mut Block) {
+        self.sums.weights().weigh(block * TILE, &mut out.weights);
+        out.line_sums = line_sums_without(&mut out.weights, self.taken[block]);
     }
 
-    /// Brings the sums up to date with what was taken. Subtracting would lose the small weights
-    /// that stood beside a large one.
+    /// Brings the sums up to date with what was taken. Weights that were too small for the scale of
+    /// those come back.
     pub fn resum(&mut self) {
-        self.sum_again();
-        self.keep_in_range();
-    }
-
-    fn sum_again(&mut self) {
-        let mut tile = Tile::default();
-        for block in 0..self.taken.len() {
-            if self.taken[block] != 0 && flat(self.sums)[block] != 0.0 {
-                self.weigh(block, &mut tile);
-                flat_mut(self.sums)[block] = pairwise_sum(&tile, 1.0);
-            }
-        }
-        self.total = pairwise_sum(self.sums, 1.0);
-    }
-
-    /// Scaling down flushes the least weights to zero. They have no chance beside such a total, and
-    /// come back when it has been taken.
-    fn keep_in_range(&mut self) {
         loop {
-            let scale = &mut self.vector.lens.scale;
-            if self.total > RESCALE && *scale == 1.0 {
-                *scale /= RESCALE;
-            } else if self.total < 1.0 / RESCALE && (self.total > 0.0 || *scale < 1.0) {
-                *scale *= RESCALE;
-            } else {
-                return;
+            let (mut firsts, mut len) = ([0; TILE], 0);
+            for block in (0..self.taken.len()).filter(|&block| self.taken[block] != 0) {
+                if self.sums.sums()[block] != 0.0 {
+                    (firsts[len], len) = ((block * TILE) as i64, len + 1);
+                }
+                if len == TILE {
+                    self.sums.remove(&firsts, |tile| self.taken[tile]);
+                    len = 0;
+                }
             }
-            self.vector.sum_blocks(0, 1, self.sums.into());
-            self.sum_again();
+            self.sums.remove(&firsts[..len], |tile| self.taken[tile]);
+            let weights = self.sums.weights();
+            let may_be_more = self.total() > 0.0 || weights.can_underflow();
+            match weights.rescaled(self.total()).filter(|_| may_be_more) {
+                Some(rescaled) => self.sums.rebuild(rescaled),
+                None => return,
+            }
         }
     }
 }
 
-/// The sum of each line of a tile.
-#[inline]
-pub fn line_sums(tile: &Tile) -> [f64; LANES] {
-    dispatch!(simd => simd.row_sums(load(simd, tile)).to_array())
+/// The weights of one block.
+#[derive(Default)]
+pub struct Block {
+    pub weights: Tile,
+    pub line_sums: Line,
 }
 
-/// The place that lies this `fraction` of the way through the weight of a tile.
-#[inline]
-pub fn locate(tile: &Tile, fraction: f64) -> usize {
-    dispatch!(simd => {
-        let ladder = Ladder::new(simd, tile);
-        ladder.find(simd, fraction * ladder.total())
-    })
-}
+impl Block {
+    /// The place that lies this `fraction` of the way through its weight.
+    #[inline]
+    pub fn locate(&self, fraction: f64) -> usize {
+        let (row, rest) = node::step_surely(&self.line_sums, fraction * node::sum(&self.line_sums));
+        row * LANES + node::step_surely(&self.weights[row], rest).0
+    }
 
-#[inline]
-pub fn locate_in_line(line: &Line, fraction: f64) -> usize {
-    dispatch!(simd => {
-        let steps = Steps::new(line.load(simd));
-        steps.find(simd, fraction * steps.total()).0
-    })
-}
-
-/// The places in a tile whose weights exceed `cutoff`, ascending.
-#[inline]
-pub fn above(tile: &Tile, cutoff: f64) -> impl Iterator<Item = usize> + use<> {
-    set_bits(dispatch!(simd => split(simd, tile, cutoff).0))
+    /// The same within one of its lines.
+    #[inline]
+    pub fn locate_in_line(&self, row: usize, fraction: f64) -> usize {
+        node::step_surely(&self.weights[row], fraction * self.line_sums.0[row]).0
+    }
 }

@@ -5,26 +5,30 @@
 
 mod chunk;
 mod heap;
+mod jumps;
 mod origins;
 mod pivot;
-mod race;
 mod varopt;
 mod wide;
 
-pub use chunk::Blocks;
 use chunk::Chunk;
+pub use chunk::ChunkScratch;
+use jumps::Jumps;
 use origins::Origins;
-use race::Race;
 use varopt::VarOpt;
 
-use crate::context::Context;
 use crate::error::{Result, fail};
-use crate::input::{Sign, Vector, fault};
 use crate::random::Rng;
 use crate::saved::{Reader, Saved, Writer};
 use crate::scheme::Scheme;
 use crate::system::memory;
+use crate::weights::{Sign, Vector, fault};
 
+/// A sample of up to k items from a stream of any length, in O(k) memory. An item is an id of your
+/// choice, not negative, and a weight. Ids are not compared: one that comes twice is two items.
+///
+/// Each item has its scheme's chance over all that the reservoir has seen, however that was cut into
+/// pushes, offers and shards.
 pub struct Reservoir {
     k: usize,
     sample: Sample,
@@ -32,7 +36,7 @@ pub struct Reservoir {
 }
 
 enum Sample {
-    Race(Race),
+    Jumps(Jumps),
     VarOpt(VarOpt),
 }
 
@@ -40,18 +44,20 @@ enum Sample {
 macro_rules! either {
     ($sample:expr, $name:ident => $body:expr) => {
         match $sample {
-            Sample::Race($name) => $body,
+            Sample::Jumps($name) => $body,
             Sample::VarOpt($name) => $body,
         }
     };
 }
 
 impl Reservoir {
+    /// An empty reservoir, whose memory grows with what it holds. The scheme is `WithoutReplacement`
+    /// (Efraimidis-Spirakis), or `MinVariance` (VarOpt), which takes signed values.
     pub fn new(k: usize, scheme: Scheme) -> Result<Self> {
         let sample = match scheme {
-            Scheme::WithoutReplacement => Sample::Race(Race::new(k)),
+            Scheme::WithoutReplacement => Sample::Jumps(Jumps::new(k)),
             Scheme::MinVariance => Sample::VarOpt(VarOpt::new(k)),
-            _ => {
+            Scheme::Uniform | Scheme::WithReplacement | Scheme::Stratified => {
                 return fail!(
                     Argument,
                     "a reservoir's scheme is SPS_WITHOUT_REPLACEMENT or SPS_MIN_VARIANCE"
@@ -61,17 +67,24 @@ impl Reservoir {
         Ok(Self { k, sample, origins: Origins::default() })
     }
 
+    /// The most items that it holds.
     pub fn k(&self) -> usize {
         self.k
     }
 
+    /// Whether it holds none.
+    pub fn is_empty(&self) -> bool {
+        self.len() == 0
+    }
+
+    /// How many items it holds: k, or the number of nonzero weights seen if that is less.
     pub fn len(&self) -> usize {
         either!(&self.sample, sample => sample.len())
     }
 
     fn sign(&self) -> Sign {
         match self.sample {
-            Sample::Race(_) => Sign::NonNegative,
+            Sample::Jumps(_) => Sign::NonNegative,
             Sample::VarOpt(_) => Sign::Any,
         }
     }
@@ -87,18 +100,26 @@ impl Reservoir {
         Ok(true)
     }
 
-    pub fn push(&mut self, ctx: &mut Context, first_id: i64, weights: Vector) -> Result<()> {
+    pub(crate) fn push_chunk(
+        &mut self,
+        first_id: i64,
+        weights: &Vector,
+        rng: &mut Rng,
+        threads: usize,
+        scratch: &mut ChunkScratch,
+    ) -> Result<()> {
         weights.refuse_softmax()?;
         check_ids(first_id, weights.len())?;
-        let blocks = &mut ctx.scratch.reservoir;
-        let mut chunk = Chunk::new(weights, first_id, self.sign(), ctx.threads, blocks)?;
-        if self.admit(weights.len(), &mut ctx.rng)? {
-            either!(&mut self.sample, sample => sample.push(&mut chunk, &mut ctx.rng));
+        let mut chunk = Chunk::new(weights, first_id, self.sign(), threads, scratch)?;
+        // Memory goes by what can be let in. No call has room for more than 3 k + 1 items.
+        let nonzeros = chunk.count_nonzeros(self.k.saturating_mul(3));
+        if self.admit(nonzeros.max(weights.len().min(1)), rng)? {
+            either!(&mut self.sample, sample => sample.push(&mut chunk, rng));
         }
         Ok(())
     }
 
-    pub fn push_unweighted(&mut self, rng: &mut Rng, first_id: i64, len: usize) -> Result<()> {
+    pub(crate) fn push_ones(&mut self, rng: &mut Rng, first_id: i64, len: usize) -> Result<()> {
         check_ids(first_id, len)?;
         if self.admit(len, rng)? {
             either!(&mut self.sample, sample => sample.push_unweighted(first_id, len, rng));
@@ -108,7 +129,7 @@ impl Reservoir {
 
     /// Returns the id that left the sample or was not let in.
     #[inline]
-    pub fn offer(&mut self, rng: &mut Rng, id: i64, value: f64) -> Result<Option<i64>> {
+    pub(crate) fn push_one(&mut self, rng: &mut Rng, id: i64, value: f64) -> Result<Option<i64>> {
         check_ids(id, 1)?;
         if let Some(fault) = fault(value, self.sign()) {
             return fail!(Value, "the weight of id {id} is {fault}");
@@ -119,12 +140,13 @@ impl Reservoir {
         Ok(either!(&mut self.sample, sample => sample.offer(Item { id, value }, rng)))
     }
 
-    pub fn merge(&mut self, rng: &mut Rng, other: &Self) -> Result<()> {
-        if self.k != other.k {
-            return fail!(Argument, "into has k = {}, but from has k = {}", self.k, other.k);
+    pub(crate) fn absorb(&mut self, rng: &mut Rng, other: &Self) -> Result<()> {
+        let (ours, theirs) = (self.k, other.k);
+        if ours != theirs {
+            return fail!(Argument, "into has k = {ours}, but from has k = {theirs}");
         }
         match (&mut self.sample, &other.sample) {
-            (Sample::Race(into), Sample::Race(from)) => {
+            (Sample::Jumps(into), Sample::Jumps(from)) => {
                 into.reserve(from.len())?;
                 self.origins.join(&other.origins)?;
                 into.merge(from);
@@ -141,13 +163,13 @@ impl Reservoir {
     }
 
     /// Each output has `len()` slots.
-    pub fn get(&self, ids: &mut [i64], values: Option<&mut [f64]>) -> Result<()> {
+    pub(crate) fn list(&self, ids: &mut [i64], values: Option<&mut [f64]>) -> Result<()> {
         either!(&self.sample, sample => sample.get(ids, values))
     }
 }
 
 /// The numbers of the schemes, as in the header.
-const SAVED_RACE: u32 = 3;
+const SAVED_JUMPS: u32 = 3;
 const SAVED_VAROPT: u32 = 5;
 
 impl Saved for Reservoir {
@@ -161,7 +183,10 @@ impl Saved for Reservoir {
 
     fn write(&self, payload: &mut Writer) {
         payload.u64(self.k as u64);
-        payload.u32(if let Sample::Race(_) = self.sample { SAVED_RACE } else { SAVED_VAROPT });
+        payload.u32(match self.sample {
+            Sample::Jumps(_) => SAVED_JUMPS,
+            Sample::VarOpt(_) => SAVED_VAROPT,
+        });
         self.origins.write(payload);
         either!(&self.sample, sample => sample.write(payload));
     }
@@ -170,7 +195,7 @@ impl Saved for Reservoir {
         let (k, scheme) = (payload.u64()? as usize, payload.u32()?);
         let origins = Origins::read(payload)?;
         let sample = match scheme {
-            SAVED_RACE => Sample::Race(Race::read(k, payload)?),
+            SAVED_JUMPS => Sample::Jumps(Jumps::read(k, payload)?),
             SAVED_VAROPT => Sample::VarOpt(VarOpt::read(k, payload)?),
             _ => return fail!(Format, "the saved reservoir has the unknown scheme {scheme}"),
         };

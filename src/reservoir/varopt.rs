@@ -5,15 +5,16 @@
 //! threshold over what is held and what arrives, let the newly light items duel for the slots, and
 //! make room for the winners by evicting from the pool at random.
 
-use super::chunk::{Chunk, above, line_sums, locate, locate_in_line};
+use super::chunk::{Block, Chunk};
 use super::heap::{self, Ranked};
 use super::pivot::Pivot;
 use super::wide::Wide;
 use super::{Item, make_room};
 use crate::error::{Result, fail};
-use crate::kernel::{LANES, TILE, Tile, flat};
 use crate::random::Rng;
 use crate::saved::{Reader, Writer};
+use crate::simd::tile::above;
+use crate::simd::{LANES, TILE, set_bits};
 use crate::system::memory;
 
 const SIGN: u64 = 1 << 63;
@@ -173,9 +174,9 @@ impl VarOpt {
 
     pub fn push(&mut self, chunk: &mut Chunk, rng: &mut Rng) {
         self.take_heavy(chunk);
-        let step = self.raise(Wide::of(chunk.total) * chunk.unit());
+        let step = self.raise(Wide::of(chunk.total()) * chunk.unit());
         let mut pivot = Pivot::new();
-        if chunk.total > 0.0 {
+        if chunk.total() > 0.0 {
             let rate = chunk.unit().over(step.threshold);
             if let Some((last, chance)) = self.duel_within(chunk, rate, rng) {
                 self.pool.extend(pivot.duel(last, chance, rng));
@@ -187,16 +188,16 @@ impl VarOpt {
     /// Moves to the heap every item that may lie above the new threshold. That is no lower than the
     /// old one, nor than the chunk's own for a larger sample, which Newton's method finds from above.
     fn take_heavy(&mut self, chunk: &mut Chunk) {
-        let (floor, mut quota, mut tile) = (self.threshold(), self.quota(), Tile::default());
-        while chunk.total > 0.0 && quota > 0 {
+        let (floor, mut quota, mut tile) = (self.threshold(), self.quota(), Block::default());
+        while chunk.total() > 0.0 && quota > 0 {
             let (floor, quota_before) = (floor.over(chunk.unit()), quota);
-            let cutoff = floor.max(chunk.total / quota as f64);
+            let cutoff = floor.max(chunk.total() / quota as f64);
             for block in 0..chunk.sums().len() {
                 if chunk.sums()[block] <= cutoff {
                     continue;
                 }
-                chunk.weigh(block, &mut tile);
-                for place in above(&tile, cutoff).take(quota) {
+                chunk.open(block, &mut tile);
+                for place in set_bits(above(&tile.weights, cutoff)).take(quota) {
                     let (id, value) = chunk.take(block * TILE + place);
                     heap::push(&mut self.heavy, Item { id, value });
                     quota -= 1;
@@ -215,19 +216,19 @@ impl VarOpt {
     /// Duels among the items of a chunk, whose chances are `rate` times their weights. A block or a
     /// line whose chances sum to less than 1 duels as one, and is only opened if it wins.
     fn duel_within(&mut self, chunk: &Chunk, rate: f64, rng: &mut Rng) -> Option<(Light, f64)> {
-        let mut opened = Tile::default();
+        let mut opened = Block::default();
         let mut pick = |(start, len): (usize, usize), rng: &mut Rng| {
             if len > 1 {
-                chunk.weigh(start / TILE, &mut opened);
+                chunk.open(start / TILE, &mut opened);
             }
             let place = match len {
-                TILE => locate(&opened, rng.uniform()),
-                LANES => locate_in_line(&opened[start % TILE / LANES], rng.uniform()),
+                TILE => opened.locate(rng.uniform()),
+                LANES => opened.locate_in_line(start % TILE / LANES, rng.uniform()),
                 _ => 0,
             };
             Light::new(chunk.item(start + place))
         };
-        let (mut pivot, mut tile) = (Pivot::new(), Tile::default());
+        let (mut pivot, mut tile) = (Pivot::new(), Block::default());
         let mut duel = |run, weight: f64| {
             if weight > 0.0
                 && let Some(winner) = pivot.duel(run, weight * rate, rng)
@@ -240,13 +241,13 @@ impl VarOpt {
                 duel((block * TILE, TILE), sum);
                 continue;
             }
-            chunk.weigh(block, &mut tile);
-            for (row, sum) in line_sums(&tile).into_iter().enumerate() {
+            chunk.open(block, &mut tile);
+            for (row, sum) in tile.line_sums.0.into_iter().enumerate() {
                 let start = block * TILE + row * LANES;
                 if sum * rate < 1.0 {
                     duel((start, LANES), sum);
                 } else {
-                    let weights = &flat(&tile)[row * LANES..][..LANES];
+                    let weights = &tile.weights[row].0;
                     (start..).zip(weights).for_each(|(index, &weight)| duel((index, 1), weight));
                 }
             }

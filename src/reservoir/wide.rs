@@ -3,7 +3,7 @@
 
 use std::ops::{Add, Div, Mul};
 
-use crate::kernel::pow2;
+use crate::simd::pow2;
 
 /// A double whose sign bit has become a twelfth bit of exponent, so that the bits are in the order
 /// of the values. Results saturate at `ZERO` and `MAX`. Saved reservoirs hold these bits.

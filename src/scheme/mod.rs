@@ -1,155 +1,192 @@
-//! The five ways to draw k indices from a census, and to reweight what they drew.
+//! The ways to draw k indices, and to reweight what they drew. Each has a file, which opens with its
+//! law. This one only routes, and has no wildcard arm, so the compiler lists what a new scheme needs.
 
-pub mod census;
-mod leaders;
 pub mod min_variance;
-mod search;
+mod select;
 pub mod short;
-mod stratified;
-mod uniform;
+pub mod stratified;
+pub mod uniform;
 mod with_replacement;
-mod without_replacement;
+pub mod without_replacement;
 
-pub use without_replacement::race_from;
-
-use census::{Census, Weights};
-use search::Probes;
-
+use crate::crossovers::sorts_draws;
 use crate::error::Result;
-use crate::kernel::sort::Sorter;
-use crate::kernel::{Isa, Tile};
 use crate::random::Rng;
-use crate::system::memory::slots;
+use crate::simd::TILE;
+use crate::simd::sort::Sorter;
+use crate::sums::{BlockSums, Detail, Drawn, Probes};
+use crate::system::memory::{self, slots};
+use crate::weights::Weights;
 
+/// How k indices are drawn, and what value sparsifying stores for each.
+///
+/// The variants describe themselves in these terms: n is the length of the input v, a\[j\] is
+/// |v\[j\]|, S is the sum of a, and c\[j\] is the number of times that j was drawn. A stored value has
+/// the sign of v\[j\].
 #[derive(Clone, Copy, PartialEq, Eq, Debug)]
+#[non_exhaustive]
 pub enum Scheme {
+    /// Independent indices, each equally likely whatever its weight. Stores c\[j\] n a\[j\] / k.
     Uniform,
+    /// Independent indices, j with probability a\[j\] / S. Stores c\[j\] S / k.
     WithReplacement,
+    /// Distinct indices in draw order, each in proportion to the weights that remain. The chance that
+    /// j is among them is *not* proportional to a\[j\]. Stores Des Raj's estimator.
     WithoutReplacement,
+    /// One independent draw from each of k equal slices of the cumulative weight, so ascending, with
+    /// repeats. Stores c\[j\] S / k.
     Stratified,
+    /// Distinct indices, ascending, j with probability min(1, a\[j\] / t), where t makes these sum to
+    /// k. Stores max(a\[j\], t), which has the least squared error of any unbiased k-sparse estimate.
     MinVariance,
-}
-
-/// How to draw.
-#[derive(Clone, Copy)]
-pub struct Plan {
-    pub scheme: Scheme,
-    /// For the passes over one vector.
-    pub threads: usize,
 }
 
 /// Memory that the schemes reuse.
 #[derive(Default)]
-pub struct Tools {
+pub struct SchemeScratch {
     pub sorter: Sorter,
-    drawn: without_replacement::Drawn,
-    pool: Vec<Tile>,
-    leaders: Vec<leaders::Leader>,
-    legs: Vec<min_variance::Leg>,
-    /// One for each thread.
-    gear: Vec<min_variance::Gear>,
-    /// At most one.
-    probes: Vec<Probes>,
-}
-
-impl Tools {
-    #[inline]
-    fn probes(&mut self) -> Result<&mut Probes> {
-        Ok(&mut slots(&mut self.probes, 1)?[0])
-    }
+    pub drawn: Drawn,
+    pub probes: Option<Box<Probes>>,
+    short: short::ShortScratch,
+    arrivals: Vec<without_replacement::Arrival>,
+    min_variance: min_variance::MinVarianceScratch,
 }
 
 impl Scheme {
-    /// The most indices that k draws from `len` items can give.
+    /// The most indices that k draws from `len` items can give: the slots that sampling needs.
     #[inline]
     pub fn slots(self, k: usize, len: usize) -> usize {
         match self {
             Self::WithoutReplacement | Self::MinVariance => k.min(len),
-            _ if len == 0 => 0,
-            _ => k,
+            Self::Uniform | Self::WithReplacement | Self::Stratified => k * usize::from(len > 0),
         }
     }
 
-    pub fn ascends(self) -> bool {
-        matches!(self, Self::Stratified | Self::MinVariance)
+    pub(crate) fn ascends(self) -> bool {
+        match self {
+            Self::Stratified | Self::MinVariance => true,
+            Self::Uniform | Self::WithReplacement | Self::WithoutReplacement => false,
+        }
     }
 
-    /// Whether `sample` can make k draws from sums that are too high.
-    #[inline(always)]
-    pub fn takes_rough_sums(self, census: &Census, k: usize) -> bool {
+    /// What `sample` needs to know of the blocks, for k draws from `len` items.
+    #[inline]
+    pub(crate) fn sampling_detail(self, k: usize, len: usize) -> Detail {
         match self {
-            Self::Uniform | Self::WithoutReplacement => true,
-            Self::WithReplacement => with_replacement::are_few(census, k),
-            Self::Stratified | Self::MinVariance => false,
+            // A block has at most two tiles.
+            Self::WithReplacement if sorts_draws(k, len / (2 * TILE)) => Detail::Sum,
+            Self::Uniform | Self::WithReplacement | Self::WithoutReplacement => Detail::UpperBound,
+            Self::Stratified | Self::MinVariance => self.sparsifying_detail(),
+        }
+    }
+
+    #[inline]
+    pub(crate) fn sparsifying_detail(self) -> Detail {
+        match self {
+            Self::MinVariance => Detail::SumAndMax,
+            Self::Uniform | Self::WithReplacement | Self::WithoutReplacement | Self::Stratified => {
+                Detail::Sum
+            }
         }
     }
 
     /// Fills `out`, which has `slots` of them, as far as it can, and returns how far that is.
-    #[inline(always)]
-    pub fn sample<S: Isa>(
+    #[inline]
+    pub(crate) fn sample(
         self,
-        simd: S,
-        census: &mut Census,
+        mut sums: BlockSums,
         rng: &mut Rng,
-        tools: &mut Tools,
+        scratch: &mut SchemeScratch,
         out: &mut [i64],
     ) -> Result<usize> {
+        let k = out.len();
+        if self != Self::Uniform && (k == 0 || sums.total() == 0.0) {
+            return Ok(0);
+        }
         match self {
-            Self::Uniform => uniform::sample(census.weights.vector.len(), rng, out),
-            _ if out.is_empty() || census.weights.total == 0.0 => return Ok(0),
+            Self::Uniform => uniform::sample(sums.weights().len(), rng, out),
             Self::WithReplacement => {
-                with_replacement::sample(simd, census, rng, tools.probes()?, out)
+                with_replacement::sample(&sums, rng, memory::kept(&mut scratch.probes)?, out);
             }
-            Self::Stratified => stratified::sample(simd, census, rng, tools.probes()?, out),
+            Self::Stratified => {
+                stratified::fractions(rng, as_fractions(out));
+                sums.find_ascending(memory::kept(&mut scratch.probes)?, out);
+            }
             Self::WithoutReplacement => {
-                return without_replacement::sample(simd, census, rng, tools, out);
+                return without_replacement::sample(&mut sums, rng, scratch, out);
             }
-            Self::MinVariance => match census.few_nonzeros(simd, out.len(), out) {
-                Some(count) => return Ok(count),
-                None => return min_variance::draw(simd, census, rng, tools, out, &mut []),
+            Self::MinVariance => match sums.count_nonzeros(k) {
+                count if count <= k => {
+                    sums.list_nonzeros(out);
+                    return Ok(count);
+                }
+                _ => min_variance::draw(sums, rng, &mut scratch.min_variance, out, &mut [])?,
             },
         }
-        Ok(out.len())
+        Ok(k)
     }
 
-    /// Writes an unbiased estimate with at most as many entries as there are slots, ascending, and
-    /// returns how many it has. Values may be zero, or infinite where they overflow.
-    #[inline(always)]
-    pub fn sparsify<S: Isa>(
+    /// Writes an estimate with at most as many entries as `indices` has slots, ascending, and returns
+    /// how many it has. Its `values` may be zero, or infinite where they overflow.
+    #[inline]
+    pub(crate) fn sparsify(
         self,
-        simd: S,
-        census: &mut Census,
+        mut sums: BlockSums,
         rng: &mut Rng,
-        tools: &mut Tools,
-        (indices, values): (&mut [i64], &mut [f64]),
+        scratch: &mut SchemeScratch,
+        indices: &mut [i64],
+        values: &mut Vec<f64>,
     ) -> Result<usize> {
-        let (k, weights) = (indices.len(), census.weights);
+        let k = indices.len();
         if k == 0 {
             return Ok(0);
         }
-        if let Some(count) = census.few_nonzeros(simd, k, indices) {
-            weights.entries(&indices[..count], &mut values[..count]);
-            return Ok(count);
+        let nonzeros = sums.count_nonzeros(k);
+        let values = slots(values, k.min(nonzeros))?;
+        if nonzeros <= k {
+            sums.list_nonzeros(indices);
+            sums.weights().entries(&indices[..nonzeros], values);
+            return Ok(nonzeros);
         }
         match self {
-            Self::Uniform => return uniform::sparsify(&weights, rng, tools, indices, values),
-            Self::WithReplacement => {
-                with_replacement::sample_ascending(simd, census, rng, tools.probes()?, indices)
+            Self::Uniform => {
+                return uniform::sparsify(
+                    sums.weights(),
+                    rng,
+                    &mut scratch.sorter,
+                    indices,
+                    values,
+                );
             }
-            Self::Stratified => stratified::sample(simd, census, rng, tools.probes()?, indices),
+            Self::WithReplacement => {
+                let probes = memory::kept(&mut scratch.probes)?;
+                with_replacement::sample_ascending(&sums, rng, probes, indices);
+            }
+            Self::Stratified => {
+                stratified::fractions(rng, as_fractions(indices));
+                sums.find_ascending(memory::kept(&mut scratch.probes)?, indices);
+            }
             Self::WithoutReplacement => {
-                return without_replacement::sparsify(simd, census, rng, tools, indices, values);
+                return without_replacement::sparsify(&mut sums, rng, scratch, indices, values);
             }
             Self::MinVariance => {
-                return min_variance::draw(simd, census, rng, tools, indices, values);
+                min_variance::draw(sums, rng, &mut scratch.min_variance, indices, values)?;
+                return Ok(k);
             }
         }
-        let share = |draws: f64| weights.unweigh(weights.total * (draws / k as f64));
+        let weights = sums.weights();
+        let share = |draws: f64| weights.unweigh(weights.total() * (draws / k as f64));
         let once = share(1.0);
-        Ok(merge_repeats(&weights, indices, values, |entry, draws| {
+        Ok(merge_repeats(weights, indices, values, |entry, draws| {
             if draws == 1.0 { once } else { share(draws) }.copysign(entry)
         }))
     }
+}
+
+/// Slots for indices, to hold first the fractions of the total at which their items lie.
+#[inline(always)]
+pub fn as_fractions(slots: &mut [i64]) -> &mut [f64] {
+    bytemuck::cast_slice_mut(slots)
 }
 
 /// Turns ascending draws into distinct entries, each with `value(entry, times drawn)`.

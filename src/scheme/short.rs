@@ -1,157 +1,101 @@
-//! Draws from at most one tile, such as the edges of a node. All the cumulative weights fit in
-//! registers, so there is no census, and a draw has no branch.
+//! Draws from a short vector, such as the edges of a node. One pass checks it and makes its prefix
+//! sums, and each draw is a binary search of those.
 
-use fearless_simd::{f64x8, prelude::*};
-
-use super::census::FAINT;
-use super::{Scheme, uniform};
-use crate::input::{Sign, Vector};
-use crate::kernel::element::Dtype;
-use crate::kernel::tile::{bits_where, clear};
-use crate::kernel::{Isa, LANES, Line, TILE, pow2, splat, with_isa};
+use super::{Scheme, SchemeScratch, as_fractions, stratified, uniform, without_replacement};
+use crate::crossovers::SHORT_VECTOR;
+use crate::error::Result;
 use crate::random::Rng;
+use crate::simd::sfc64::fill_uniform;
+use crate::simd::{LANES, Line, TILE, flat, flat_mut};
+use crate::sums::prefix;
+use crate::weights::{Sign, UNDERFLOW_RISK, Vector, Weights};
 
-/// A tile of such weights has a finite sum.
-const LARGEST: f64 = pow2(1000);
 /// After so many repeats, the sums forget what was drawn.
 const REPEATS: usize = 4;
 
-/// As `Scheme::sample`, for numbers that need not have been checked. `None`, with no random number
-/// used, leaves the call to a census: the numbers are many, bad, or of an extreme scale.
+#[derive(Default)]
+pub struct ShortScratch {
+    ends: [Line; SHORT_VECTOR / LANES],
+    /// The weights, once some have been taken out.
+    left: [Line; SHORT_VECTOR / LANES],
+}
+
+/// As `Scheme::sample`, for a vector that has not been checked. `None`, with nothing done, if it is
+/// long or the scheme needs more than prefix sums.
 #[inline(always)]
-pub fn sample<S: Isa>(
-    simd: S,
-    (vector, sign): (&Vector, Sign),
+pub fn sample(
+    vector: &Vector,
+    sign: Sign,
     scheme: Scheme,
     rng: &mut Rng,
+    scratch: &mut SchemeScratch,
     out: &mut [i64],
-) -> Option<usize> {
-    match vector.len() {
-        _ if scheme == Scheme::MinVariance => None,
-        ..=16 => from_lines::<S, 2>(simd, (vector, sign), scheme, rng, out),
-        17..=32 => from_lines::<S, 4>(simd, (vector, sign), scheme, rng, out),
-        33..=TILE => from_lines::<S, LANES>(simd, (vector, sign), scheme, rng, out),
-        _ => None,
+) -> Result<Option<usize>> {
+    let len = vector.len();
+    if len > SHORT_VECTOR || scheme == Scheme::MinVariance {
+        return Ok(None);
+    }
+    let lines = &mut scratch.short.ends[..len.div_ceil(LANES)];
+    let weights = Weights::new(vector, sign, 1, |weights| weights.prefix_sums(0, sign, lines))?;
+    let (ends, total) = (&flat(lines)[..len], weights.total());
+    if total == 0.0 && scheme != Scheme::Uniform {
+        return Ok(Some(0));
+    }
+    match (scheme, &mut *out) {
+        (Scheme::MinVariance, _) => return Ok(None),
+        (Scheme::Uniform, _) => uniform::sample(len, rng, out),
+        // One draw is the same under these. Such a product never rounds up to the total.
+        (Scheme::WithReplacement | Scheme::WithoutReplacement | Scheme::Stratified, [only]) => {
+            *only = prefix::find(ends, rng.uniform() * total) as i64;
+        }
+        (Scheme::WithReplacement, _) => {
+            fill_uniform(rng, as_fractions(out));
+            find_fractions(ends, total, out);
+        }
+        (Scheme::Stratified, _) => {
+            stratified::fractions(rng, as_fractions(out));
+            find_fractions(ends, total, out);
+        }
+        (Scheme::WithoutReplacement, _) => return distinct(&weights, rng, scratch, out).map(Some),
+    }
+    Ok(Some(out.len()))
+}
+
+fn find_fractions(ends: &[f64], total: f64, slots: &mut [i64]) {
+    for slot in slots {
+        let mass = f64::from_bits(*slot as u64) * total;
+        *slot = prefix::find(ends, prefix::lesser(mass, prefix::last_mass(total))) as i64;
     }
 }
 
-fn from_lines<S: Isa, const LINES: usize>(
-    simd: S,
-    (vector, sign): (&Vector, Sign),
-    scheme: Scheme,
+/// Draws with replacement and rejects the repeats.
+fn distinct(
+    weights: &Weights,
     rng: &mut Rng,
+    scratch: &mut SchemeScratch,
     out: &mut [i64],
-) -> Option<usize> {
-    with_isa!(simd, {
-        let mut lines = [Line::ZERO; LINES];
-        let positive = weigh(simd, (vector, sign), &mut lines)?;
-        if scheme == Scheme::Uniform {
-            uniform::sample(vector.len(), rng, out);
-            return Some(out.len());
-        }
-        let Some(last) = positive.checked_ilog2() else { return Some(0) };
-        if scheme == Scheme::WithoutReplacement {
-            let count = out.len().min(positive.count_ones() as usize);
-            distinct(simd, &mut lines, rng, &mut out[..count]);
-            return Some(count);
-        }
-        let ends = Ends::new(simd, &lines);
-        let (width, stride) = match scheme {
-            Scheme::Stratified => (ends.total / out.len() as f64, 1),
-            _ => (ends.total, 0),
-        };
-        for (draw, slot) in (0i64..).zip(&mut *out) {
-            let mass = ((draw * stride) as f64 + rng.uniform()) * width;
-            *slot = ends.find(simd, mass).min(last as usize) as i64;
-        }
-        Some(out.len())
-    })
-}
-
-/// Fills `lines`, and returns the bits of the positive weights if all are safe to add as they are.
-#[inline(always)]
-fn weigh<S: Isa>(simd: S, (vector, sign): (&Vector, Sign), lines: &mut [Line]) -> Option<u64> {
-    if vector.is_softmax() {
-        let mut vector = *vector;
-        vector.lens.shift = Some(vector.peak()).filter(|peak| peak.is_finite())?;
-        vector.weigh(0, lines);
-    } else if sign == Sign::Any {
-        vector.weigh(0, lines);
-    } else if vector.dtype() == Dtype::F64 {
-        // Here a call through the reader's table would be a tenth of the time.
-        let numbers: &[f64] = bytemuck::cast_slice(vector.bytes());
-        for (line, start) in lines.iter_mut().zip((0..).step_by(LANES)) {
-            line.store(simd.load_few_f64(&numbers[numbers.len().min(start)..]));
-        }
-    } else {
-        vector.read(0, lines);
-    }
-    let positive = bits_where(
-        simd,
-        lines,
-        #[inline(always)]
-        |x| x.simd_ge(FAINT) & x.simd_le(LARGEST),
-    );
-    let due = match vector.can_underflow() {
-        true => u64::MAX.unbounded_shr((TILE - vector.len()) as u32),
-        false => bits_where(
-            simd,
-            lines,
-            #[inline(always)]
-            |x| x.simd_ne(0.0),
-        ),
-    };
-    (positive == due).then_some(positive)
-}
-
-/// Draws with replacement and rejects the repeats. There are no more slots than positive weights.
-#[inline(always)]
-fn distinct<S: Isa, const LINES: usize>(
-    simd: S,
-    lines: &mut [Line; LINES],
-    rng: &mut Rng,
-    out: &mut [i64],
-) {
-    let (mut count, mut drawn) = (0, 0u64);
-    loop {
-        let (ends, mut repeats) = (Ends::new(simd, lines), 0);
+) -> Result<usize> {
+    let (len, ShortScratch { ends, left }) = (weights.len(), &mut scratch.short);
+    let (ends, left) = (&mut ends[..len.div_ceil(LANES)], &mut left[..len.div_ceil(LANES)]);
+    let (mut drawn, mut total) = ([0u64; SHORT_VECTOR / TILE], weights.total());
+    let (mut count, mut removed) = (0, 0);
+    while total >= UNDERFLOW_RISK {
+        let mut repeats = 0;
         while count < out.len() && repeats < REPEATS {
-            // Such a product never rounds up to the total.
-            let index = ends.find(simd, rng.uniform() * ends.total) % TILE;
-            let repeat = (drawn >> index & 1) as usize;
-            (out[count], drawn) = (index as i64, drawn | 1 << index);
+            let index = prefix::find(&flat(ends)[..len], rng.uniform() * total) % SHORT_VECTOR;
+            let repeat = (drawn[index / TILE] >> (index % TILE) & 1) as usize;
+            drawn[index / TILE] |= 1 << (index % TILE);
+            out[count] = index as i64;
             (count, repeats) = (count + 1 - repeat, repeats + repeat);
         }
         if count == out.len() {
-            return;
+            return Ok(count);
+        } else if removed == 0 {
+            weights.weigh(0, left);
         }
-        clear(simd, lines, drawn);
+        out[removed..count].iter().for_each(|&index| flat_mut(left)[index as usize] = 0.0);
+        removed = count;
+        total = Weights::of_safe(flat(left)).prefix_sums(0, Sign::Any, ends);
     }
-}
-
-/// The cumulative weights.
-struct Ends<S: Isa, const LINES: usize> {
-    lines: [f64x8<S>; LINES],
-    total: f64,
-}
-
-impl<S: Isa, const LINES: usize> Ends<S, LINES> {
-    #[inline(always)]
-    fn new(simd: S, weights: &[Line; LINES]) -> Self {
-        let (mut lines, mut total) = ([splat(simd, 0.0); LINES], 0.0);
-        for (ends, weights) in lines.iter_mut().zip(weights) {
-            let sums = simd.scan(weights.load(simd));
-            (*ends, total) = (sums + total, total + sums.to_array()[LANES - 1]);
-        }
-        Self { lines, total }
-    }
-
-    #[inline(always)]
-    fn find(&self, simd: S, mass: f64) -> usize {
-        let mut index = 0;
-        for &ends in &self.lines {
-            index += simd.rank(ends, mass);
-        }
-        index
-    }
+    without_replacement::finish(weights, total, rng, scratch, out, count)
 }

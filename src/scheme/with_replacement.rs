@@ -1,59 +1,38 @@
-//! Independent draws in proportion to the weights.
+//! Independent draws in proportion to the weights: each is the item at a uniform fraction of the
+//! total. A few descend the tree. Many are made in ascending order, which reads each block once,
+//! and then shuffled: sorted draws in a random order are independent draws.
 
 use fearless_simd::prelude::*;
 
-use super::census::Census;
-use super::search::{BATCH, Probes, as_masses};
-use crate::kernel::noise::Noise;
-use crate::kernel::{Isa, LANES, TILE, prefetch_far, with_isa};
+use super::as_fractions;
+use crate::crossovers::{BULK_RANDOM, sorts_draws};
 use crate::random::Rng;
+use crate::simd::sfc64::{Sfc64x8, fill_uniform};
+use crate::simd::{Isa, LANES, TILE, dispatch, prefetch_far};
+use crate::sums::{BlockSums, MISS, Probes};
 
-/// Fewer draws than this do not repay the seeding of `Noise`.
-const FEW: usize = 32;
 /// More draws than this leave the cache.
 const CACHED: usize = 1 << 18;
 
-#[inline(always)]
-pub fn are_few(census: &Census, k: usize) -> bool {
-    k < FEW || k < census.blocks / 2
-}
-
-pub fn sample<S: Isa>(
-    simd: S,
-    census: &Census,
-    rng: &mut Rng,
-    probes: &mut Probes,
-    out: &mut [i64],
-) {
-    if are_few(census, out.len()) {
-        return one_by_one(simd, census, rng, probes, out);
+pub fn sample(sums: &BlockSums, rng: &mut Rng, probes: &mut Probes, out: &mut [i64]) {
+    if sorts_draws(out.len(), sums.blocks()) {
+        sample_ascending(sums, rng, probes, out);
+        shuffle(rng, out);
+    } else {
+        by_descents(sums, rng, probes, out);
     }
-    // Sorted draws in a random order are independent draws, and read each block only once.
-    sample_ascending(simd, census, rng, probes, out);
-    shuffle(rng, out);
 }
 
-/// A mass that lands past the weights of its block, as under rough sums, is drawn again.
-fn one_by_one<S: Isa>(
-    simd: S,
-    census: &Census,
-    rng: &mut Rng,
-    probes: &mut Probes,
-    out: &mut [i64],
-) {
-    with_isa!(simd, {
-        let mut count = 0;
-        while count < out.len() {
-            let masses = probes.start(BATCH.min(out.len() - count)).0;
-            masses.fill_with(|| rng.uniform() * census.weights.total);
-            census.descend(simd, probes);
-            census.land(simd, probes, None::<fn(usize) -> u64>);
-            for (index, weight, mass) in probes.hits() {
-                out[count] = index as i64;
-                count += usize::from(mass < weight);
-            }
+/// A miss is drawn again, so the sums may be upper bounds.
+fn by_descents(sums: &BlockSums, rng: &mut Rng, probes: &mut Probes, out: &mut [i64]) {
+    let mut count = 0;
+    while count < out.len() {
+        fill_uniform(rng, probes.descents.start(Probes::BATCH.min(out.len() - count)));
+        for &item in sums.try_find(probes, None) {
+            out[count] = item;
+            count += usize::from(item != MISS);
         }
-    })
+    }
 }
 
 /// Fisher and Yates'. Beyond the cache, each item's partner is fetched some swaps ahead.
@@ -72,32 +51,30 @@ fn shuffle(rng: &mut Rng, items: &mut [i64]) {
     }
 }
 
-/// The same draws, sorted. The gaps between sorted uniform numbers are k + 1 exponential ones over
-/// their sum.
-pub fn sample_ascending<S: Isa>(
-    simd: S,
-    census: &Census,
-    rng: &mut Rng,
-    probes: &mut Probes,
-    out: &mut [i64],
-) {
-    if out.len() < FEW {
-        one_by_one(simd, census, rng, probes, out);
+/// The same draws, sorted.
+pub fn sample_ascending(sums: &BlockSums, rng: &mut Rng, probes: &mut Probes, out: &mut [i64]) {
+    if out.len() < BULK_RANDOM {
+        by_descents(sums, rng, probes, out);
         return out.sort_unstable();
     }
-    with_isa!(simd, {
-        let (mut noise, mut sum) = (Noise::new(simd, rng), 0.0);
-        let (lines, few) = as_masses(out).as_chunks_mut::<LANES>();
+    sorted_uniforms(rng, as_fractions(out));
+    sums.find_ascending(probes, out);
+}
+
+/// The gaps between k sorted uniform numbers are k + 1 exponential ones over their sum.
+fn sorted_uniforms(rng: &mut Rng, out: &mut [f64]) {
+    dispatch!(simd => {
+        let (mut source, mut sum) = (Sfc64x8::seeded(simd, rng), 0.0);
+        let (lines, few) = out.as_chunks_mut::<LANES>();
         for line in lines {
-            let sums = simd.scan(noise.exponentials());
-            (*line, sum) = ((sums + sum).to_array(), sum + sums.to_array()[LANES - 1]);
+            let sums = simd.scan(source.exponentials(simd));
+            (*line, sum) = ((sums + sum).to_array(), sum + sums[LANES - 1]);
         }
-        let last = (simd.scan(noise.exponentials()) + sum).to_array();
+        let last = (simd.scan(source.exponentials(simd)) + sum).to_array();
         few.copy_from_slice(&last[..few.len()]);
-        let scale = census.weights.total / last[few.len()];
-        as_masses(out).iter_mut().for_each(|mass| *mass *= scale);
+        let scale = 1.0 / last[few.len()];
+        out.iter_mut().for_each(|sum| *sum *= scale);
     });
-    census.locate_ascending(simd, probes, out);
 }
 
 #[cfg(test)]

@@ -53,6 +53,15 @@ pub fn push<T>(vec: &mut Vec<T>, item: T) -> Result<()> {
     Ok(())
 }
 
+/// Reusable memory that is too large to lie in a context that never needs it.
+#[inline]
+pub fn kept<T: Default>(slot: &mut Option<Box<T>>) -> Result<&mut T> {
+    match slot {
+        Some(kept) => Ok(kept),
+        None => crate::error::out_of_line(|| Ok(&mut **slot.insert(boxed(T::default())?))),
+    }
+}
+
 pub fn boxed<T>(value: T) -> Result<Box<T>> {
     const { assert!(size_of::<T>() > 0) };
     // SAFETY: the layout has a size.

@@ -4,22 +4,12 @@
 //! destructor on the host's thread. Plain POSIX threads do neither. Elsewhere the calling thread
 //! does all the work.
 
-use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Mutex, PoisonError};
 
-use crate::error::{Error, Result, catch_panic};
+use crate::crossovers::WORK_PER_THREAD;
+use crate::error::{Error, Result};
 
 pub const MAX_THREADS: usize = 256;
-
-/// Starting and joining a thread costs about as much as reading this many numbers.
-const WORK_PER_THREAD: usize = 1 << 19;
-
-static RUNNING: AtomicUsize = AtomicUsize::new(0);
-
-/// Whether any thread of ours is at work.
-pub fn any_running() -> bool {
-    RUNNING.load(Ordering::Relaxed) > 0
-}
 
 /// How many of the `allowed` threads pay for themselves, on work worth reading `work` numbers.
 pub fn worth(allowed: usize, work: usize) -> usize {
@@ -39,38 +29,33 @@ pub fn share<W: Send, J>(
     let queue = Mutex::new((jobs.enumerate(), None::<(usize, Error)>));
     let lock = || queue.lock().unwrap_or_else(PoisonError::into_inner);
     fan_out(workers, &|worker| {
-        let mut number = 0;
-        let outcome = catch_panic(|| {
-            loop {
-                let next = match &mut *lock() {
-                    (jobs, None) => jobs.next(),
-                    _ => None,
-                };
-                let Some(next) = next else { return Ok(()) };
-                number = next.0;
-                work(worker, next.1)?;
-            }
-        });
-        if let Err(error) = outcome {
-            let failure = &mut lock().1;
-            if failure.as_ref().is_none_or(|(earliest, _)| number < *earliest) {
-                *failure = Some((number, error));
+        loop {
+            let next = match &mut *lock() {
+                (jobs, None) => jobs.next(),
+                (_, Some(_)) => None,
+            };
+            let Some((number, job)) = next else { return };
+            if let Err(error) = work(worker, job) {
+                let failure = &mut lock().1;
+                if failure.as_ref().is_none_or(|(earliest, _)| number < *earliest) {
+                    *failure = Some((number, error));
+                }
             }
         }
     });
     lock().1.take().map_or(Ok(()), |(_, error)| Err(error))
 }
 
-/// `share` for jobs that need no memory of their own.
-pub fn spread<J>(
-    threads: usize,
-    jobs: impl Iterator<Item = J> + Send,
-    work: impl Fn(J) -> Result<()> + Sync,
-) -> Result<()> {
-    share(&mut [(); MAX_THREADS][..threads], jobs, |(), job| work(job))
+/// `share` for jobs that cannot fail, and need no memory of their own.
+pub fn spread<J>(threads: usize, jobs: impl Iterator<Item = J> + Send, work: impl Fn(J) + Sync) {
+    let outcome = share(&mut [(); MAX_THREADS][..threads], jobs, |(), job| {
+        work(job);
+        Ok(())
+    });
+    debug_assert!(outcome.is_ok());
 }
 
-/// `drain` never unwinds, and any one call of it finishes all the jobs that are left.
+/// Any one call of `drain` finishes all the jobs that are left.
 fn fan_out<W: Send>(workers: &mut [W], drain: &(dyn Fn(&mut W) + Sync)) {
     if let [worker] = workers {
         return drain(worker);
@@ -79,52 +64,61 @@ fn fan_out<W: Send>(workers: &mut [W], drain: &(dyn Fn(&mut W) + Sync)) {
     alongside(&mut || fan_out(far, drain), &mut || fan_out(near, drain));
 }
 
-/// Runs `here`, and at the same time `there` if a thread can be started. Neither may unwind.
+/// Runs `here`, and at the same time `there` if a thread can be started. A panic in either reaches
+/// the caller once both have ended.
 #[cfg(unix)]
-fn alongside(mut there: &mut (dyn FnMut() + Send), here: &mut dyn FnMut()) {
+fn alongside(there: &mut (dyn FnMut() + Send), here: &mut dyn FnMut()) {
+    use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
     use std::{mem::zeroed, ptr::null_mut};
 
     extern "C" fn start(work: *mut libc::c_void) -> *mut libc::c_void {
-        // SAFETY: this is the address of `there`, which nothing else touches until the join.
+        // SAFETY: this is the address of `work` below, which nothing else touches until the join.
         unsafe { (*work.cast::<&mut (dyn FnMut() + Send)>())() };
         null_mut()
     }
 
-    // SAFETY: the C structures are valid as zeros, and the thread is joined before `there` ends.
-    unsafe {
+    let mut panic = None;
+    let mut work: &mut (dyn FnMut() + Send) =
+        &mut || panic = catch_unwind(AssertUnwindSafe(&mut *there)).err();
+    // SAFETY: the C structures are valid as zeros. `thread` is dropped before `work`, even by a panic.
+    let thread = unsafe {
         // The new thread inherits a full mask, so the host's signals stay on the host's threads.
         let (mut all, mut before, mut thread) = (zeroed(), zeroed(), zeroed());
         libc::sigfillset(&mut all);
         for fault in [libc::SIGSEGV, libc::SIGBUS, libc::SIGFPE, libc::SIGILL] {
             libc::sigdelset(&mut all, fault);
         }
-        RUNNING.fetch_add(1, Ordering::Relaxed);
         libc::pthread_sigmask(libc::SIG_BLOCK, &all, &mut before);
-        let status = libc::pthread_create(&mut thread, null_mut(), start, (&raw mut there).cast());
+        let status = libc::pthread_create(&mut thread, null_mut(), start, (&raw mut work).cast());
         libc::pthread_sigmask(libc::SIG_SETMASK, &before, null_mut());
-        here();
-        if status == 0 {
-            join(thread);
-        }
-        RUNNING.fetch_sub(1, Ordering::Relaxed);
+        (status == 0).then(|| JoinOnDrop(thread))
+    };
+    here();
+    drop(thread);
+    if let Some(payload) = panic {
+        resume_unwind(payload);
     }
 }
 
-/// # Safety
-/// `thread` is ours, and has not been joined.
+/// A thread of ours that has not been joined.
 #[cfg(unix)]
-unsafe fn join(thread: libc::pthread_t) {
-    // It is about to finish its last job, and waking from a sleep would take longer than that.
-    #[cfg(all(target_os = "linux", any(target_env = "gnu", target_env = "musl")))]
-    for _ in 0..2048 {
-        // SAFETY: the caller's promise.
-        if unsafe { libc::pthread_tryjoin_np(thread, std::ptr::null_mut()) } == 0 {
-            return;
+struct JoinOnDrop(libc::pthread_t);
+
+#[cfg(unix)]
+impl Drop for JoinOnDrop {
+    fn drop(&mut self) {
+        // It is about to finish its last job, and waking from a sleep would take longer than that.
+        #[cfg(all(target_os = "linux", any(target_env = "gnu", target_env = "musl")))]
+        for _ in 0..2048 {
+            // SAFETY: nothing else joins it.
+            if unsafe { libc::pthread_tryjoin_np(self.0, std::ptr::null_mut()) } == 0 {
+                return;
+            }
+            std::hint::spin_loop();
         }
-        std::hint::spin_loop();
+        // SAFETY: as above.
+        unsafe { libc::pthread_join(self.0, std::ptr::null_mut()) };
     }
-    // SAFETY: the caller's promise.
-    unsafe { libc::pthread_join(thread, std::ptr::null_mut()) };
 }
 
 #[cfg(not(unix))]
@@ -143,4 +137,22 @@ pub fn cores() -> usize {
         }
     }
     std::thread::available_parallelism().map_or(1, usize::from)
+}
+
+#[cfg(all(test, unix))]
+mod tests {
+    use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
+
+    use super::*;
+
+    #[test]
+    fn a_thread_is_joined_though_its_caller_unwinds() {
+        let mut has_ended = false;
+        let mut slowly = || {
+            std::thread::sleep(std::time::Duration::from_millis(200));
+            has_ended = true;
+        };
+        let both = || alongside(&mut slowly, &mut || resume_unwind(Box::new(())));
+        assert!(catch_unwind(AssertUnwindSafe(both)).is_err() && has_ended);
+    }
 }

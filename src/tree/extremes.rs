@@ -5,7 +5,7 @@ use std::ops::Range;
 
 use super::Tree;
 use crate::error::{Result, fail};
-use crate::kernel::{LANES, Line, TILE, dispatch, flat};
+use crate::simd::{LANES, Line, TILE, dispatch, flat};
 use crate::system::memory;
 
 /// Weights are ordered as their bits are. One less than its bits puts a zero above all the others.
@@ -97,11 +97,12 @@ impl Extremes {
 }
 
 impl Tree {
-    /// The least positive weight and the greatest.
+    /// The least positive weight and the greatest. The first call takes O(n) to build an index, which
+    /// changes then keep current.
     pub fn extremes(&mut self) -> Result<(f64, f64)> {
         let extremes = match &self.extremes {
             Some(extremes) => extremes,
-            None => self.extremes.insert(Extremes::new(&self.leaves, self.leaves.capacity())?),
+            None => self.extremes.insert(Extremes::new(self.sums.leaves(), self.sums.capacity())?),
         };
         match extremes.0[1] {
             Span::EMPTY => fail!(Empty, "the tree has no positive weight"),

@@ -6,12 +6,11 @@
 //! ends nearby and finds its lines in the cache. Either way a draw is the same function of the tree
 //! and its random number as without a forecast.
 
-use super::descent::{Whole, descend, descend_all};
-use super::{CACHED, Stamp, Tree};
+use super::{Stamp, Tree, TreeScratch};
+use crate::crossovers::CACHED_LINES;
 use crate::error::Result;
-use crate::kernel::leapfrog::uniforms;
-use crate::kernel::{LANES, prefetch_far};
 use crate::random::Rng;
+use crate::simd::{LANES, prefetch_far};
 
 const DEPTH: usize = 32;
 /// A caller may use a few random numbers between draws, as for a waiting time.
@@ -40,67 +39,60 @@ impl Default for Forecast {
 }
 
 impl Tree {
-    /// The draw, if it was made in advance. This cannot panic.
     #[inline(always)]
-    pub fn foreseen(&self, rng: &mut Rng, forecast: &mut Forecast) -> Option<i64> {
-        let (at, mut after) = (forecast.next, rng.clone());
-        if *forecast.fractions.get(at)? != after.uniform() || forecast.stamp != self.stamp {
-            return None;
+    pub(crate) fn draw_one(&self, rng: &mut Rng, scratch: &mut TreeScratch) -> Result<i64> {
+        self.require_mass()?;
+        let (fraction, forecast) = (rng.uniform(), &mut scratch.forecast);
+        let next = forecast.next;
+        if forecast.fractions.get(next) == Some(&fraction) && forecast.stamp == self.stamp {
+            forecast.next += 1;
+            return Ok(forecast.items[next]);
         }
-        (*rng, forecast.next) = (after, at + 1);
-        Some(forecast.items[at])
+        Ok(self.draw_unforeseen(fraction, rng, scratch))
     }
 
-    #[inline(always)]
-    pub fn draw(&self, rng: &mut Rng, forecast: &mut Forecast) -> Result<i64> {
-        self.require_mass()?;
-        let fraction = rng.uniform();
+    #[inline(never)]
+    fn draw_unforeseen(&self, fraction: f64, rng: &Rng, scratch: &mut TreeScratch) -> i64 {
+        let forecast = &mut scratch.forecast;
         if forecast.rest > 0 {
             forecast.rest -= 1;
-            Ok(descend(self, fraction))
         } else {
-            Ok(forecast.follow(self, fraction, rng))
-        }
-    }
-}
-
-impl Forecast {
-    #[inline(never)]
-    fn follow(&mut self, tree: &Tree, fraction: f64, rng: &Rng) -> i64 {
-        let found = (self.next..DEPTH).take(REACH).find(|&at| self.fractions[at] == fraction);
-        match found {
-            Some(at) if self.stamp == tree.stamp => {
-                self.next = at + 1;
-                return self.items[at];
+            let is_large = self.sums.leaves().len() >= 4 * CACHED_LINES;
+            match (forecast.next..DEPTH).take(REACH).find(|&at| forecast.fractions[at] == fraction)
+            {
+                Some(at) if forecast.stamp == self.stamp => {
+                    forecast.next = at + 1;
+                    return forecast.items[at];
+                }
+                Some(at) if forecast.stamp.tree == self.stamp.tree && is_large => {
+                    forecast.next = at + 1
+                }
+                None if forecast.next + REACH > DEPTH => {
+                    return self.forecast(fraction, rng.clone(), scratch);
+                }
+                _ => (forecast.next, forecast.rest) = (DEPTH, REST),
             }
-            Some(at) if self.stamp.tree == tree.stamp.tree && tree.len >= CACHED => {
-                self.next = at + 1
-            }
-            None if self.next + REACH > DEPTH => return self.renew(tree, fraction, rng.clone()),
-            _ => (self.next, self.rest) = (DEPTH, REST),
         }
-        descend(tree, fraction)
+        let view = self.sums.view();
+        view.find(view.share(fraction)) as i64
     }
 
     #[inline(never)]
-    fn renew(&mut self, tree: &Tree, fraction: f64, mut rng: Rng) -> i64 {
-        self.fractions[0] = fraction;
-        uniforms(&mut rng, &mut self.fractions[1..]);
-        descend_all(
-            (tree, Whole, tree.total),
-            &mut { self.fractions },
-            &mut [(); DEPTH],
-            &mut self.items,
-        );
-        if self.stamp != tree.stamp {
+    fn forecast(&self, fraction: f64, mut rng: Rng, scratch: &mut TreeScratch) -> i64 {
+        let TreeScratch { forecast, descents, .. } = scratch;
+        forecast.fractions[0] = fraction;
+        forecast.fractions[1..].fill_with(|| rng.uniform());
+        descents.start(DEPTH).copy_from_slice(&forecast.fractions);
+        self.sums.view().find_fractions(descents);
+        forecast.items.copy_from_slice(descents.found());
+        if forecast.stamp != self.stamp {
             // Changes move a descent a little, and the next ones are likely to be to these items.
-            for line in self.items.map(|item| item as usize / LANES) {
-                prefetch_far(&tree.leaves, line.wrapping_sub(1));
-                prefetch_far(&tree.leaves, line + 1);
+            for line in forecast.items.map(|item| item as usize / LANES) {
+                prefetch_far(self.sums.leaves(), line.wrapping_sub(1));
+                prefetch_far(self.sums.leaves(), line + 1);
             }
-            tree.prepare_to_change(&self.items);
         }
-        (self.stamp, self.next) = (tree.stamp, 1);
-        self.items[0]
+        (forecast.stamp, forecast.next) = (self.stamp, 1);
+        forecast.items[0]
     }
 }

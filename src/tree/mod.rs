@@ -1,48 +1,21 @@
-//! A sum tree with eight children to a node, so that a step down reads one cache line.
-//!
-//! Every number above the leaves is recomputed from the eight below it, in one fixed order, and is
-//! never adjusted by a difference. So a tree is a function of its weights, whatever its history.
+//! Weights that change between draws, as the leaves of a `SumTree`.
 
-mod cumulative;
-mod descent;
 mod draw;
 mod extremes;
 mod forecast;
-mod overlay;
-mod resize;
 mod update;
 
 use std::sync::atomic::{AtomicU64, Ordering};
 
-use fearless_simd::prelude::*;
-
-pub use draw::Scratch;
+pub use draw::TreeScratch;
 use extremes::Extremes;
 
 use crate::error::{Result, fail};
-use crate::input::{Sign, Vector, fault};
-use crate::kernel::tile::load;
-use crate::kernel::{Isa, LANES, Line, dispatch, flat, flat_mut, splat};
 use crate::saved::{Reader, Saved, Writer};
-use crate::system::memory;
-
-/// The bits of an index that choose a child.
-const LANE_BITS: usize = LANES.ilog2() as usize;
-
-/// A tree of fewer items stays in the cache.
-const CACHED: usize = 1 << 16;
-
-/// A tier of more lines keeps no starts: adding them up takes less time than fetching them.
-const NARROW: usize = 256;
-
-/// The nodes at one height above the leaves. Node i has the lines 8i to 8i + 7 below as children.
-#[derive(Default)]
-struct Tier {
-    /// The mass of each child.
-    sums: Vec<Line>,
-    /// The mass of the children before each, which spares a draw their sums. Of all nodes or none.
-    starts: Vec<Line>,
-}
+use crate::simd::{flat, flat_mut};
+use crate::sums::SumTree;
+use crate::sums::node::is_positive;
+use crate::weights::{Numbers, Sign, Vector, Weights, fault};
 
 /// Equal stamps mean equal weights. An address would not do: a new tree may get a freed one's.
 #[derive(Clone, Copy, PartialEq)]
@@ -60,22 +33,26 @@ impl Stamp {
     }
 }
 
+/// Weights that change between draws, held as doubles in a sum tree. A draw or a change costs
+/// O(log n), and far less for each item of a batch.
+///
+/// It does not drift: after any history it answers bit for bit as a tree newly built from its weights.
+/// A change that would take the total past `f64::MAX` is refused.
+///
+/// ```
+/// use sparsample::{Context, Tree};
+///
+/// let mut tree = Tree::new(&[1.0, 2.0, 3.0])?;
+/// tree.set_many(&[0, 2], &[0.0, 0.0])?;
+/// assert_eq!((tree.total(), tree.draw(&mut Context::new(42, 0))?), (2.0, 1));
+/// # Ok::<(), sparsample::Error>(())
+/// ```
 pub struct Tree {
     stamp: Stamp,
     len: usize,
-    total: f64,
-    /// The weights and then zeros, in at least one line. No zero is negative.
-    leaves: Vec<Line>,
-    /// From the leaves' parents up to the root, the first level that has one line.
-    tiers: Vec<Tier>,
+    sums: SumTree,
     /// Kept from the first time that they are asked for.
     extremes: Option<Extremes>,
-}
-
-/// By its bits, which flush-to-zero cannot change.
-#[inline(always)]
-fn is_positive(mass: f64) -> bool {
-    mass.to_bits() != 0
 }
 
 fn overflow<T>() -> Result<T> {
@@ -83,72 +60,50 @@ fn overflow<T>() -> Result<T> {
 }
 
 impl Tree {
-    pub fn new(weights: Vector) -> Result<Self> {
+    pub(crate) fn build(weights: &Vector) -> Result<Self> {
         let mut tree = Self::zeros(weights.len())?;
-        weights.read_population(&mut tree.leaves)?;
-        tree.rebuild_from(0);
-        if tree.total.is_finite() { Ok(tree) } else { overflow() }
+        Weights::copy_entries(weights, tree.sums.leaves_mut())?;
+        tree.sums.rebuild();
+        if tree.total().is_finite() { Ok(tree) } else { overflow() }
     }
 
     fn zeros(len: usize) -> Result<Self> {
-        let mut tree = Self {
-            stamp: Stamp::new(),
-            len: 0,
-            total: 0.0,
-            leaves: Vec::new(),
-            tiers: Vec::new(),
-            extremes: None,
-        };
-        tree.resize(len)?;
-        Ok(tree)
+        let mut sums = SumTree::default();
+        sums.reshape(len)?;
+        Ok(Self { stamp: Stamp::new(), len, sums, extremes: None })
     }
 
+    /// An independent copy, in O(n).
     pub fn try_clone(&self) -> Result<Self> {
-        let mut tiers = Vec::new();
-        memory::reserve(&mut tiers, self.tiers.len())?;
-        for Tier { sums, starts } in &self.tiers {
-            tiers.push(Tier { sums: memory::copied(sums)?, starts: memory::copied(starts)? });
-        }
-        let leaves = memory::copied(&self.leaves)?;
-        Ok(Self { stamp: Stamp::new(), leaves, tiers, extremes: None, ..*self })
+        Ok(Self {
+            stamp: Stamp::new(),
+            len: self.len,
+            sums: self.sums.try_clone()?,
+            extremes: None,
+        })
     }
 
+    /// The number of items, those of weight zero included.
     #[inline]
     pub fn len(&self) -> usize {
         self.len
     }
 
+    /// Whether it has no items.
+    pub fn is_empty(&self) -> bool {
+        self.len == 0
+    }
+
+    /// The sum of the weights, in O(1). It is exactly 0 when they all are.
     #[inline]
     pub fn total(&self) -> f64 {
-        self.total
+        self.sums.total()
     }
 
+    /// All the weights.
     #[inline]
-    fn weights(&self) -> &[f64] {
-        &flat(&self.leaves)[..self.len]
-    }
-
-    /// The masses of the children of each node at a height; at 0, the weights.
-    #[inline(always)]
-    fn sums(&self, height: usize) -> &[Line] {
-        if height == 0 { &self.leaves } else { &self.tiers[height - 1].sums }
-    }
-
-    /// How many tiers there are, less the root if it is a fork: if it has only two children. A lone
-    /// draw or change takes that step in far less time than one of eight ways, and without starts.
-    #[inline(always)]
-    fn below_fork(&self) -> usize {
-        let below = self.tiers.len().saturating_sub(1);
-        if (self.leaves.len() - 1) >> (below * LANE_BITS) == 1 { below } else { self.tiers.len() }
-    }
-
-    /// The lines that a descent reads at a height.
-    #[inline(always)]
-    fn signposts(&self, height: usize) -> &[Line] {
-        match self.tiers.get(height.wrapping_sub(1)) {
-            Some(Tier { starts, .. }) if !starts.is_empty() => starts,
-            _ => self.sums(height),
-        }
+    pub fn weights(&self) -> &[f64] {
+        &flat(self.sums.leaves())[..self.len]
     }
 
     #[inline(always)]
@@ -160,74 +115,72 @@ impl Tree {
         Ok(index as usize)
     }
 
+    /// Negative if the index is, or its distance to the last. With no branch, a loop is vectorised.
+    #[inline(always)]
+    fn range_sign(&self, index: i64) -> i64 {
+        index | (self.len as i64 - 1).wrapping_sub(index)
+    }
+
     fn check_indices(&self, indices: &[i64]) -> Result<()> {
-        let len = self.len;
-        // An index is negative, or its distance to the last is. With no branch, this is vectorised.
-        let signs = |index: &i64| index | (len as i64 - 1).wrapping_sub(*index);
-        if indices.iter().fold(0, |all, index| all | signs(index)) >= 0 {
+        if indices.iter().fold(0, |all, &index| all | self.range_sign(index)) >= 0 {
             return Ok(());
         }
-        let at = indices.iter().take_while(|index| signs(index) >= 0).count();
-        fail!(Index, "indices[{at}] is {}, but the tree has {len} items", indices[at])
+        let at = indices.iter().take_while(|&&index| self.range_sign(index) >= 0).count();
+        fail!(Index, "indices[{at}] is {}, but the tree has {} items", indices[at], self.len)
     }
 
     #[inline(always)]
-    pub fn get(&self, index: i64) -> Result<f64> {
-        Ok(flat(&self.leaves)[self.item(index)?])
+    fn require_mass(&self) -> Result<()> {
+        if is_positive(self.total()) {
+            Ok(())
+        } else {
+            fail!(Empty, "the tree has no positive weight")
+        }
     }
 
+    /// One weight, in O(1).
+    #[inline(always)]
+    pub fn get(&self, index: i64) -> Result<f64> {
+        Ok(flat(self.sums.leaves())[self.item(index)?])
+    }
+
+    /// Writes the weight of each index.
     pub fn get_many(&self, indices: &[i64], weights: &mut [f64]) -> Result<()> {
+        let weights = crate::error::first_slots(weights, indices.len(), "weights")?;
         self.check_indices(indices)?;
-        Vector::of_f64(self.weights()).gather(indices, weights);
+        Numbers::new::<f64>(self.weights()).gather(indices, weights);
         Ok(())
     }
 
-    /// Recomputes all that depends on the sums at `height`.
-    fn rebuild_from(&mut self, height: usize) {
-        let (lower, upper) = self.tiers.split_at_mut(height);
-        let (mut below, mut starts) = match lower.last_mut() {
-            Some(Tier { sums, starts }) => (&sums[..], &mut starts[..]),
-            None => (&self.leaves[..], &mut [][..]),
-        };
-        self.total = dispatch!(simd => {
-            for tier in upper {
-                summarise_all(simd, below, starts, flat_mut(&mut tier.sums));
-                (below, starts) = (&tier.sums, &mut tier.starts);
-            }
-            let mut total = [0.0];
-            summarise_all(simd, below, starts, &mut total);
-            total[0]
-        });
+    /// The sum of the weights before index `end`, which may be the length. However it rounds, it never
+    /// falls as `end` grows, a zero weight leaves it as it is, and it ends at the total.
+    pub fn prefix_sum(&self, end: usize) -> Result<f64> {
+        if end > self.len {
+            return fail!(Index, "end is {end}, but the tree has {} items", self.len);
+        }
+        Ok(end.checked_sub(1).map_or(0.0, |last| self.sums.prefix_sum(last)))
     }
-}
 
-/// Returns the mass of a node, and recomputes its starts if it has any.
-#[inline(always)]
-fn summarise<S: Isa>(simd: S, sums: &[Line], starts: &mut [Line], node: usize) -> f64 {
-    let (before, mass) = simd.starts(sums[node].load(simd));
-    if let Some(starts) = starts.get_mut(node) {
-        starts.store(before);
+    /// The first index whose cumulative weight, as `prefix_sum` gives it, exceeds `mass`; the last
+    /// positive index if `mass` is the total. Never an item of weight zero.
+    #[inline(always)]
+    pub fn find(&self, mass: f64) -> Result<i64> {
+        if !(mass >= 0.0 && mass < self.total()) {
+            self.check_mass(mass, format_args!("mass"))?;
+        }
+        Ok(self.sums.view().find(mass) as i64)
     }
-    mass
-}
 
-#[inline(always)]
-fn masses_of<S: Isa>(simd: S, sums: &[Line], nodes: [usize; LANES]) -> [f64; LANES] {
-    let mut lines = [splat(simd, 0.0); LANES];
-    for (line, node) in lines.iter_mut().zip(nodes) {
-        *line = sums[node].load(simd);
-    }
-    simd.row_sums(lines).to_array()
-}
-
-#[inline(always)]
-fn summarise_all<S: Isa>(simd: S, sums: &[Line], starts: &mut [Line], masses: &mut [f64]) {
-    let eights = if starts.is_empty() { sums.as_chunks().0 } else { &[] };
-    for (masses, lines) in masses.as_chunks_mut().0.iter_mut().zip(eights) {
-        simd.row_sums(load(simd, lines)).store_array(masses);
-    }
-    for (node, mass) in masses[..sums.len()].iter_mut().enumerate().skip(eights.len() * LANES) {
-        *mass = summarise(simd, sums, starts, node);
+    #[cold]
+    fn check_mass(&self, mass: f64, name: std::fmt::Arguments) -> Result<()> {
+        let total = self.total();
+        if mass.is_nan() {
+            fail!(Value, "{name} is NaN")
+        } else if !(0.0..=total).contains(&mass) {
+            fail!(Index, "{name} is {mass:?}, but must lie between 0 and the total, {total:?}")
+        } else {
+            self.require_mass()
+        }
     }
 }
 
@@ -247,15 +200,15 @@ impl Saved for Tree {
 
     fn read(payload: &mut Reader, _version: u32) -> Result<Self> {
         let mut tree = Self::zeros(payload.count(size_of::<f64>())?)?;
-        for (index, leaf) in flat_mut(&mut tree.leaves)[..tree.len].iter_mut().enumerate() {
+        for (index, leaf) in flat_mut(tree.sums.leaves_mut())[..tree.len].iter_mut().enumerate() {
             let weight = payload.f64()?;
             if let Some(fault) = fault(weight, Sign::NonNegative) {
                 return fail!(Format, "weight {index} of the saved tree is {fault}");
             }
             *leaf = weight.abs();
         }
-        tree.rebuild_from(0);
-        if !tree.total.is_finite() {
+        tree.sums.rebuild();
+        if !tree.total().is_finite() {
             return fail!(Format, "the total weight of the saved tree overflows");
         }
         Ok(tree)

@@ -5,15 +5,13 @@
 
 use std::ops::Range;
 
-use super::Worker;
-use crate::context::Context;
-use crate::error::{Error, Kind, Result, fail};
-use crate::input::{Buffer, Integers, Matrix, Panel, Sign, Vector};
-use crate::kernel::{Isa, dispatch};
+use super::{Plan, VerbScratch, Worker};
+use crate::error::{Error, ErrorKind, Result, fail};
 use crate::random::{Family, Rng};
-use crate::scheme::{Plan, Scheme};
+use crate::scheme::Scheme;
 use crate::system::memory::slots;
 use crate::system::threads::{share, worth};
+use crate::weights::{Buffer, Integers, Matrix, Panel, Sign, Vector};
 
 /// What starting a row, or making a draw, costs in numbers read.
 const OVERHEAD: usize = 200;
@@ -89,10 +87,21 @@ impl<'a> Task<'a> {
         positions.map(|position| self.slots_for(self.matrix.span(position).len())).sum()
     }
 
-    pub fn run(&self, ctx: &mut Context, offsets: &mut [i64], mut out: Output) -> Result<()> {
-        let (rows, family) = (self.matrix.len(), ctx.rng.family());
-        let threads = worth(ctx.threads, self.work).min(rows.max(1));
-        let plan = Plan { scheme: self.scheme, threads: if rows == 1 { ctx.threads } else { 1 } };
+    pub fn rows(&self) -> usize {
+        self.matrix.len()
+    }
+
+    pub fn run(
+        &self,
+        rng: &mut Rng,
+        allowed: usize,
+        scratch: &mut VerbScratch,
+        offsets: &mut [i64],
+        mut out: Output,
+    ) -> Result<()> {
+        let (rows, family) = (self.matrix.len(), rng.family());
+        let threads = worth(allowed, self.work).min(rows.max(1));
+        let plan = Plan { scheme: self.scheme, threads: if rows == 1 { allowed } else { 1 } };
         let height = match threads {
             1 => rows.max(1),
             _ => rows.div_ceil(16 * threads).next_multiple_of(Panel::height(&self.matrix)),
@@ -104,10 +113,10 @@ impl<'a> Task<'a> {
         let runs = runs.map(|(ends, first)| {
             (first, rest.split_off_front(self.slots_in(first..first + ends.len())), ends)
         });
-        let crew = slots(&mut ctx.scratch.verbs.crew, threads)?;
-        share(crew, runs, |(worker, panel), (first, out, ends)| {
+        let workers = slots(&mut scratch.workers, threads)?;
+        share(workers, runs, |(worker, panel), (first, out, ends)| {
             let mut run = Run { task: self, plan, family: &family, worker, out };
-            dispatch!(simd => run.draw(simd, panel, first, ends))
+            run.draw(panel, first, ends)
         })?;
         if height < rows {
             self.close_up(height, &mut offsets[1..], out);
@@ -133,8 +142,8 @@ impl<'a> Task<'a> {
     #[cold]
     fn place(&self, error: Error, position: usize, numbers: &Vector) -> Result<usize> {
         let row = self.matrix.row(position);
-        match (error.kind, numbers.first_fault(self.sign)) {
-            (Kind::Value, Some((place, fault))) => {
+        match (error.kind(), numbers.first_fault(self.sign)) {
+            (ErrorKind::Value, Some((place, fault))) => {
                 let stored = self.matrix.span(position).start + place;
                 let column = self.matrix.columns().map_or(place as i64, |all| all.get(stored));
                 fail!(Value, "row {row}, column {column} is {fault}")
@@ -155,22 +164,15 @@ struct Run<'a> {
 
 impl Run<'_> {
     /// Writes where each row ends, counting from the start of the run.
-    #[inline(always)]
-    fn draw<S: Isa>(
-        &mut self,
-        simd: S,
-        panel: &mut Panel,
-        first: usize,
-        ends: &mut [i64],
-    ) -> Result<()> {
+    fn draw(&mut self, panel: &mut Panel, first: usize, ends: &mut [i64]) -> Result<()> {
         let (matrix, mut filled) = (&self.task.matrix, 0);
         panel.forget();
         for (position, end) in (first..).zip(ends) {
             matrix.prefetch_after(position);
             matrix.check_columns(position)?;
-            let numbers = matrix.values.over(panel.row(matrix, position)?);
+            let numbers = panel.row(matrix, position)?;
             let mut rng = self.family.member(position);
-            filled += match self.draw_row(simd, &numbers, position, filled, &mut rng) {
+            filled += match self.draw_row(&numbers, position, filled, &mut rng) {
                 Ok(count) => count,
                 Err(error) => self.task.place(error, position, &numbers)?,
             };
@@ -180,9 +182,8 @@ impl Run<'_> {
     }
 
     #[inline(always)]
-    fn draw_row<S: Isa>(
+    fn draw_row(
         &mut self,
-        simd: S,
         numbers: &Vector,
         position: usize,
         filled: usize,
@@ -191,17 +192,17 @@ impl Run<'_> {
         let Self { task, plan, worker, out: Output { indices, values }, .. } = self;
         let indices = &mut indices[filled..][..task.slots_for(numbers.len())];
         let count = match values {
-            None => worker.sample(simd, numbers, *plan, rng, indices)?,
-            Some(_) => worker.estimate(simd, numbers, *plan, rng, indices)?,
+            None => worker.sample(numbers, *plan, rng, indices)?,
+            Some(_) => worker.estimate(numbers, *plan, rng, indices)?,
         };
         let indices = &mut indices[..count];
         if let Some(columns) = task.matrix.columns() {
             to_columns(indices, columns, task.matrix.span(position).start);
             if values.is_some() {
                 // Whatever was drawn this time, so that the next call allocates nothing.
-                worker.tools.sorter.room(task.slots_for(numbers.len()))?;
+                worker.scheme.sorter.room(worker.values.len())?;
                 if !indices.is_sorted() {
-                    worker.tools.sorter.sort_entries(indices, &mut worker.values[..count])?;
+                    worker.scheme.sorter.sort_entries(indices, &mut worker.values[..count])?;
                 }
             } else if plan.scheme.ascends() && !indices.is_sorted() {
                 indices.sort_unstable();

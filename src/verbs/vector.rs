@@ -1,73 +1,146 @@
 //! The verbs on one vector.
 
-use super::{Scratch, Worker};
-use crate::context::Context;
-use crate::error::Result;
-use crate::input::{Buffer, Vector};
-use crate::kernel::for_level;
+use super::VerbScratch;
+use crate::error::{Result, fail};
 use crate::random::Rng;
-use crate::scheme::{Plan, Scheme};
+use crate::scheme::{Scheme, SchemeScratch, short};
+use crate::sums::{BlockScratch, BlockSums};
 use crate::system::memory::slots;
 use crate::system::threads::{spread, worth};
+use crate::weights::{Buffer, Fit, Numbers, Sign, Vector};
 
-/// `indices` has at least `scheme.slots` slots. Returns how many were drawn.
-#[inline(always)]
-pub fn sample(
-    ctx: &mut Context,
-    weights: &Vector,
-    k: usize,
-    scheme: Scheme,
-    indices: &mut [i64],
-) -> Result<usize> {
-    let (plan, worker) = (Plan { scheme, threads: ctx.threads }, &mut ctx.scratch.verbs.worker);
-    let indices = &mut indices[..scheme.slots(k, weights.len())];
-    for_level!(simd => worker.sample(simd, weights, plan, &mut ctx.rng, indices))
+/// How to draw.
+#[derive(Clone, Copy)]
+pub struct Plan {
+    pub scheme: Scheme,
+    /// The most for the passes over one vector.
+    pub threads: usize,
 }
 
-/// Keeps at most as many entries as `indices` and `values` have slots, which is at most the length.
-pub fn sparsify(
-    ctx: &mut Context,
-    vector: Vector,
-    scheme: Scheme,
-    indices: &mut [i64],
-    mut values: Buffer,
-) -> Result<usize> {
-    let plan = Plan { scheme, threads: ctx.threads };
-    ctx.scratch.verbs.worker.sparsify(vector, plan, &mut ctx.rng, indices, &mut values)
-}
-
-pub fn sparsify_in_place(
-    ctx: &mut Context,
-    mut vector: Buffer,
-    k: usize,
-    scheme: Scheme,
-) -> Result<()> {
-    let (k, dtype) = (k.min(vector.len()), vector.dtype);
-    let Scratch { worker, indices, stored, .. } = &mut ctx.scratch.verbs;
-    let indices = slots(indices, k)?;
-    let mut values = Buffer::new(bytemuck::cast_slice_mut(slots(stored, k)?), dtype);
-    let input = Vector::new(vector.bytes, dtype, None, "vector");
-    let plan = Plan { scheme, threads: ctx.threads };
-    let count = worker.sparsify(input, plan, &mut ctx.rng, indices, &mut values)?;
-    // Nothing can fail from here on.
-    spread(worth(ctx.threads, vector.len()), vector.bytes.chunks_mut(1 << 20), |bytes| {
-        bytes.fill(0);
-        Ok(())
-    })?;
-    vector.scatter(&indices[..count], &values);
-    Ok(())
+/// What one thread needs to draw from one vector.
+#[derive(Default)]
+pub struct Worker {
+    blocks: BlockScratch,
+    pub(super) scheme: SchemeScratch,
+    /// What `estimate` found, before it is rounded to the caller's type.
+    pub(super) values: Vec<f64>,
 }
 
 impl Worker {
-    fn sparsify(
+    /// `indices` has the scheme's slots. Returns how many were drawn.
+    #[inline(always)]
+    pub fn sample(
         &mut self,
-        vector: Vector,
+        weights: &Vector,
+        plan: Plan,
+        rng: &mut Rng,
+        indices: &mut [i64],
+    ) -> Result<usize> {
+        match short::sample(
+            weights,
+            Sign::NonNegative,
+            plan.scheme,
+            rng,
+            &mut self.scheme,
+            indices,
+        )? {
+            Some(count) => Ok(count),
+            None => self.sample_by_blocks(weights, plan, rng, indices),
+        }
+    }
+
+    #[inline(never)]
+    fn sample_by_blocks(
+        &mut self,
+        weights: &Vector,
+        Plan { scheme, threads }: Plan,
+        rng: &mut Rng,
+        indices: &mut [i64],
+    ) -> Result<usize> {
+        let detail = scheme.sampling_detail(indices.len(), weights.len());
+        let sums = BlockSums::build(weights, Sign::NonNegative, detail, threads, &mut self.blocks)?;
+        scheme.sample(sums, rng, &mut self.scheme, indices)
+    }
+
+    /// Keeps at most as many entries as `indices` and `values` have slots, which is at most the length.
+    pub fn sparsify(
+        &mut self,
+        vector: &Vector,
         plan: Plan,
         rng: &mut Rng,
         indices: &mut [i64],
         values: &mut Buffer,
     ) -> Result<usize> {
-        let count = for_level!(simd => self.estimate(simd, &vector, plan, rng, indices))?;
+        let count = self.estimate(vector, plan, rng, indices)?;
         self.store(&mut indices[..count], values, rng)
+    }
+
+    /// Sparsifies into `indices` and our own `values`.
+    #[inline(never)]
+    pub(super) fn estimate(
+        &mut self,
+        vector: &Vector,
+        Plan { scheme, threads }: Plan,
+        rng: &mut Rng,
+        indices: &mut [i64],
+    ) -> Result<usize> {
+        let detail = scheme.sparsifying_detail();
+        let sums = BlockSums::build(vector, Sign::Any, detail, threads, &mut self.blocks)?;
+        scheme.sparsify(sums, rng, &mut self.scheme, indices, &mut self.values)
+    }
+
+    /// Rounds our `values` into `out`, drops the entries that become zero, and counts the others.
+    #[inline]
+    pub(super) fn store(
+        &self,
+        indices: &mut [i64],
+        out: &mut Buffer,
+        rng: &mut Rng,
+    ) -> Result<usize> {
+        match out.write(&self.values[..indices.len()], rng) {
+            Fit::All => Ok(indices.len()),
+            Fit::Small => {
+                let mut count = 0;
+                for place in 0..indices.len() {
+                    if !out.is_zero(place) {
+                        indices[count] = indices[place];
+                        out.copy_within(place..place + 1, count);
+                        count += 1;
+                    }
+                }
+                Ok(count)
+            }
+            Fit::Overflow(place) => {
+                let (value, index, name) = (self.values[place], indices[place], out.type_name());
+                fail!(
+                    Overflow,
+                    "the largest value, {value:e} for index {index}, is too large for {name}"
+                )
+            }
+        }
+    }
+}
+
+impl VerbScratch {
+    pub fn sparsify_in_place(
+        &mut self,
+        mut buffer: Buffer,
+        k: usize,
+        Plan { scheme, threads }: Plan,
+        rng: &mut Rng,
+    ) -> Result<()> {
+        let (worker, detail) = (&mut self.worker, scheme.sparsifying_detail());
+        let vector = Vector::plain(Numbers::of_bytes(buffer.bytes, buffer.float.dtype()));
+        let vector = vector.named("vector");
+        let sums = BlockSums::build(&vector, Sign::Any, detail, threads, &mut worker.blocks)?;
+        let k = k.min(sums.count_nonzeros(k));
+        let (indices, stored) = (slots(&mut self.indices, k)?, slots(&mut self.stored, k)?);
+        let mut values = Buffer::new(bytemuck::cast_slice_mut(stored), buffer.float);
+        let count = scheme.sparsify(sums, rng, &mut worker.scheme, indices, &mut worker.values)?;
+        let count = worker.store(&mut indices[..count], &mut values, rng)?;
+        // Nothing can fail from here on.
+        spread(worth(threads, buffer.len()), buffer.bytes.chunks_mut(1 << 20), |part| part.fill(0));
+        buffer.scatter(&indices[..count], &values);
+        Ok(())
     }
 }

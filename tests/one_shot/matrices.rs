@@ -183,6 +183,6 @@ fn errors_name_the_row() {
     }
     let large = sps_dense(f64s(&[1.0, 0.0, 0.0, 1e6]), 2, 2);
     let (status, message) = rows(&ctx, large, 1, SPS_MIN_VARIANCE, Some(SPS_F16)).unwrap_err();
-    assert_eq!(message, "row 1: the value for index 1 is too large for f16");
+    assert_eq!(message, "row 1: the largest value, 1e6 for index 1, is too large for f16");
     assert_eq!((status, ctx.state()), (SPS_ERR_OVERFLOW, before));
 }

@@ -34,13 +34,13 @@ fn draws_with_replacement_follow_the_weights() {
 }
 
 #[test]
-fn a_batch_is_a_run_of_single_draws_and_each_inverts_the_cumulative_weight() {
+fn a_short_batch_is_a_run_of_single_draws_and_each_inverts_the_cumulative_weight() {
     for len in LENGTHS {
         let tree = Tree::new(&Ctx::new(2).exponentials(len));
-        let (batch, ctx) = (tree.sample(&Ctx::new(3), 300, SPS_WITH_REPLACEMENT), Ctx::new(3));
-        assert_eq!(batch, Vec::from_iter((0..300).map(|_| tree.draw(&ctx))));
+        let (batch, ctx) = (tree.sample(&Ctx::new(3), 31, SPS_WITH_REPLACEMENT), Ctx::new(3));
+        assert_eq!(batch, Vec::from_iter((0..31).map(|_| tree.draw(&ctx))));
         let find = |u: f64| tree.find(u * tree.total()) as i64;
-        assert_eq!(batch, Vec::from_iter(Ctx::new(3).uniforms(300).into_iter().map(find)));
+        assert_eq!(batch, Vec::from_iter(Ctx::new(3).uniforms(31).into_iter().map(find)));
     }
 }
 

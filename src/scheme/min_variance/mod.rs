@@ -1,122 +1,128 @@
-//! Least variance: items above a threshold are certain, and the others share the remaining draws in
-//! proportion to their weights.
+//! Least variance: item j is drawn with probability min(1, weight\[j\] / t), where the threshold t makes
+//! these sum to k, and is then worth max(weight\[j\], t).
+//!
+//! `threshold` finds t, and pivotal sampling draws. That comes in two forms with the same law: `walk`
+//! goes along one long vector, and `lanewise` takes eight short ones at once.
 
-mod heavy;
-mod pivotal;
-mod rough;
+mod chain;
+mod dense;
+pub mod lanewise;
+mod quantized;
 mod threshold;
 mod walk;
 
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
-use pivotal::Chain;
-pub use threshold::{Threshold, threshold};
-pub use walk::Gear;
-use walk::Walk;
+use chain::{Chain, Share};
+pub use threshold::Design;
+use walk::WalkScratch;
 
-use super::Tools;
-use super::census::Census;
 use crate::error::{Result, fail};
-use crate::kernel::tile::load;
-use crate::kernel::{Isa, TILE, Tile, flat_mut, with_isa};
 use crate::random::Rng;
+use crate::simd::{TILE, Tile, flat_mut};
+use crate::sums::BlockSums;
 use crate::system::memory::slots;
 use crate::system::threads::{share, worth};
 
-/// Blocks in a leg of a long walk.
-const LEG: usize = 2048;
+/// Blocks in a segment: the part of a long walk that one thread takes.
+const SEGMENT: usize = 2048;
 /// What a draw costs, in numbers read.
 const DRAW_COST: usize = 200;
-/// Of a whole population, as `Chain::new` takes it.
-const WHOLE: (f64, bool) = (0.0, false);
+
+#[derive(Default)]
+pub struct MinVarianceScratch {
+    pool: Vec<Tile>,
+    segments: Vec<Segment>,
+    /// One for each thread.
+    walks: Vec<WalkScratch>,
+}
 
 #[derive(Clone, Copy, Default)]
-pub struct Leg {
-    /// How many of its weights went into the pool, and the sum of the others.
-    pooled: (usize, f64),
+struct Segment {
+    /// How many of its weights went into the pool.
+    pooled: usize,
+    /// The sum of the others.
+    rest: f64,
     /// The sum of its inclusion probabilities.
     expected: f64,
     /// Whether it gets the whole number of draws above that, not the one below.
-    extra: bool,
+    has_extra: bool,
 }
 
-impl Leg {
-    fn fraction(self) -> f64 {
-        self.expected - (self.expected as usize) as f64
+impl Segment {
+    fn share(&self) -> Share {
+        let fraction = self.expected - (self.expected as usize) as f64;
+        Share { fraction, has_extra: self.has_extra }
     }
 
-    fn draws(self) -> usize {
-        self.expected as usize + usize::from(self.extra)
+    fn draws(&self) -> usize {
+        self.expected as usize + usize::from(self.has_extra)
     }
 }
 
 /// Fills `indices`, and `values` unless that is empty. There are more nonzeros than slots, and at
 /// least one slot.
-pub fn draw<S: Isa>(
-    simd: S,
-    census: &mut Census,
+pub fn draw(
+    sums: BlockSums,
     rng: &mut Rng,
-    tools: &mut Tools,
+    scratch: &mut MinVarianceScratch,
     indices: &mut [i64],
     values: &mut [f64],
-) -> Result<usize> {
-    let (k, weights) = (indices.len(), census.weights);
-    let threshold = threshold(simd, census, k, tools)?;
-    let walk = Walk { census, weights, threshold };
+) -> Result<()> {
+    let design = Design::new(sums, indices.len(), scratch)?;
     // The probabilities sum to k only up to rounding, so about one walk in 2^52 / n ends with a draw
     // too many or too few. Walking again changes the law by no more than that.
     for _ in 0..64 {
-        let out = (&mut *indices, &mut *values);
-        let is_full = match census.blocks {
-            blocks @ ..=LEG => {
-                walk.draw(simd, (0..blocks, WHOLE), rng, &mut slots(&mut tools.gear, 1)?[0], out)
+        let is_full = match design.sums.blocks() {
+            blocks @ ..=SEGMENT => {
+                let own = &mut slots(&mut scratch.walks, 1)?[0];
+                design.walk(0..blocks, Chain::new(Share::WHOLE, rng), rng, own, indices, values)
             }
-            _ => draw_in_legs(simd, &walk, rng, tools, out)?,
+            _ => draw_in_segments(&design, rng, scratch, indices, values)?,
         };
         if is_full {
-            return Ok(k);
+            return Ok(());
         }
     }
     fail!(Internal, "a bug in sparsample: the inclusion probabilities do not sum to k")
 }
 
-/// The legs first duel for the draws that their fractions add up to. Each then knows its slots, and
-/// has a generator of its own, so threads can take them in any order.
-fn draw_in_legs<S: Isa>(
-    simd: S,
-    walk: &Walk,
+/// The segments first duel for the draws that their fractions add up to. Each then knows its slots,
+/// and has a generator of its own, so threads can take them in any order.
+fn draw_in_segments(
+    design: &Design,
     rng: &mut Rng,
-    tools: &mut Tools,
-    (mut indices, mut values): (&mut [i64], &mut [f64]),
+    scratch: &mut MinVarianceScratch,
+    mut indices: &mut [i64],
+    mut values: &mut [f64],
 ) -> Result<bool> {
-    let blocks = walk.census.blocks;
-    let threads = worth(walk.census.plan.threads, indices.len().saturating_mul(DRAW_COST));
-    let blocks_of = |number: usize| number * LEG..blocks.min((number + 1) * LEG);
-    let legs = &mut tools.legs[..blocks.div_ceil(LEG)];
-    with_isa!(simd, {
-        let mut chain = Chain::new(simd, 1.0, WHOLE, rng);
-        for legs in legs.chunks_mut(TILE) {
-            let mut tile = Tile::default();
-            flat_mut(&mut tile)
-                .iter_mut()
-                .zip(&*legs)
-                .for_each(|(slot, leg)| *slot = leg.fraction());
-            let won = chain.pass(simd, load(simd, &tile));
-            legs.iter_mut().zip(0..).for_each(|(leg, place)| leg.extra = won >> place & 1 == 1);
-        }
-    });
-    if legs.iter().map(|leg| leg.draws()).sum::<usize>() != indices.len() {
+    let blocks = design.sums.blocks();
+    let threads = worth(design.sums.threads(), indices.len().saturating_mul(DRAW_COST));
+    let segments = &mut scratch.segments[..blocks.div_ceil(SEGMENT)];
+    let mut chain = Chain::new(Share::WHOLE, rng);
+    for segments in segments.chunks_mut(TILE) {
+        let mut tile = Tile::default();
+        let fractions = segments.iter().map(|segment| segment.share().fraction);
+        flat_mut(&mut tile).iter_mut().zip(fractions).for_each(|(slot, part)| *slot = part);
+        let won = chain.pass_light(&tile, 1.0).won;
+        segments
+            .iter_mut()
+            .zip(0..)
+            .for_each(|(segment, at)| segment.has_extra = won >> at & 1 == 1);
+    }
+    if segments.iter().map(Segment::draws).sum::<usize>() != indices.len() {
         return Ok(false);
     }
-    let jobs = legs.iter().enumerate().map(|(number, leg)| {
-        let indices = indices.split_off_mut(..leg.draws()).unwrap_or_default();
-        let values = values.split_off_mut(..leg.draws()).unwrap_or_default();
-        (number, (leg.fraction(), leg.extra), (indices, values))
+    let jobs = segments.iter().enumerate().map(|(number, segment)| {
+        let indices = indices.split_off_mut(..segment.draws()).unwrap_or_default();
+        (number, segment, indices, values.split_off_mut(..segment.draws()).unwrap_or_default())
     });
     let (family, is_full) = (rng.family(), AtomicBool::new(true));
-    share(slots(&mut tools.gear, threads)?, jobs, |gear, (number, share, out)| {
-        let (leg, rng) = ((blocks_of(number), share), &mut family.member(number));
-        is_full.fetch_and(walk.draw(simd, leg, rng, gear, out), Relaxed);
+    share(slots(&mut scratch.walks, threads)?, jobs, |own, (number, segment, indices, values)| {
+        let (first, rng) = (number * SEGMENT, &mut family.member(number));
+        let (blocks, chain) =
+            (first..blocks.min(first + SEGMENT), Chain::new(segment.share(), rng));
+        is_full.fetch_and(design.walk(blocks, chain, rng, own, indices, values), Relaxed);
         Ok(())
     })?;
     Ok(is_full.into_inner())

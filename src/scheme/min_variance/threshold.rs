@@ -1,301 +1,272 @@
 //! The threshold t at which min(1, weight / t) sums to k.
 //!
-//! Only weights above t matter one by one. So the large weights go into a pool, from the few blocks
-//! that could hide one, and the rest count by their sum.
+//! ```text
+//! t = total / k
+//! repeat: c = how many weights exceed t;  t = (the sum of the others) / (k - c)
+//! until c stays the same
+//! ```
+//!
+//! That is Newton's method on the concave sum(min(weight, t)) - k t, from above. So every t is an upper
+//! bound, each step makes more items certain, and the step that makes none is exact.
+//!
+//! 1. Only weights above t matter one by one. Those above a guessed cutoff go into a pool, from the few
+//!    blocks whose maxima say that they could hide one, and the rest count by their sum. If t comes out
+//!    no lower than the cutoff, none of the rest was certain, and t is right. If not, t is still an
+//!    upper bound, and the search starts again from a lower cutoff.
+//! 2. At most k items are certain, so a pool that overflows keeps only its k largest, and the least of
+//!    those is a cutoff that cannot be too high.
+//! 3. Weights that span hundreds of octaves would take as many steps, so after a few steep ones the
+//!    search bisects the exponent.
+//! 4. If t is so far below the total that weights near it underflow, the weights are rebased on the
+//!    k-th largest, which is at most t and at least t / n.
 
-use fearless_simd::{f64x8, prelude::*};
+use fearless_simd::prelude::*;
 
-use super::{LEG, Leg};
+use super::{MinVarianceScratch, SEGMENT, Segment};
 use crate::error::Result;
-use crate::kernel::math::LIFT;
-use crate::kernel::tile::{Total, collect, column_sums, lane_sum, split};
-use crate::kernel::{Isa, LANES, TILE, Tile, flat, pow2, set_bits, splat, with_isa};
-use crate::scheme::Tools;
-use crate::scheme::census::{Census, FAINT};
-use crate::scheme::leaders::{Contest, leaders};
+use crate::scheme::select::kth_largest;
+use crate::simd::sum::{CompensatedSum, capped_sum, lane_sum, pairwise};
+use crate::simd::tile::{collect, split};
+use crate::simd::{LANES, Line, TILE, Tile, dispatch, flat, pow2, set_bits, splat};
+use crate::sums::BlockSums;
 use crate::system::memory::slots;
+use crate::weights::{Transform, UNDERFLOW_RISK, Weights};
 
 /// How many lines of block sums ahead the pool's weights are fetched.
 const AHEAD: usize = 4;
 
-#[derive(Clone, Copy)]
-pub struct Threshold {
-    /// Under the lens that the census is left with.
-    pub weight: f64,
-    /// In the caller's units.
-    pub value: f64,
+/// A sampling design: weights, and the threshold that gives their inclusion probabilities.
+pub struct Design<'a> {
+    /// In the units of the threshold, in which the largest weights may be infinite.
+    pub(super) sums: BlockSums<'a>,
+    pub threshold: f64,
+    /// The same numbers, in units that give their entries.
+    pub(super) entries: Weights<'a>,
+    /// The threshold in the caller's units.
+    pub(super) least_value: f64,
 }
 
-/// There are more than k nonzeros, and k is positive. If there are several legs, each learns its
-/// expected draws.
-///
-/// If the threshold is too far below the total for one scale, this moves the lens of the census to
-/// it, and the largest weights may be infinite.
-pub fn threshold<S: Isa>(
-    simd: S,
-    census: &mut Census,
-    k: usize,
-    tools: &mut Tools,
-) -> Result<Threshold> {
-    let weights = census.weights;
-    let pool = slots(&mut tools.pool, weights.vector.len().min(2 * k) / TILE + 2)?;
-    let legs = slots(&mut tools.legs, census.blocks.div_ceil(LEG))?;
-    // Each round gives a better upper bound. The last sets its own bar, so it always succeeds.
-    let mut bound = weights.total / k as f64;
-    for bar in [first_bar(simd, census, k, bound) / bound, 0.25, 1.0 / 64.0, 0.0] {
-        let (weight, settled) = solve(simd, census, k, (bar * bound, bound), pool, legs);
-        if weight < FAINT {
-            break;
-        } else if settled {
-            return Ok(Threshold { weight, value: weights.unweigh(weight) });
+impl<'a> Design<'a> {
+    /// There are more than k nonzeros, and k is positive. If there are several segments, each learns
+    /// its expected draws.
+    pub fn new(mut sums: BlockSums<'a>, k: usize, own: &mut MinVarianceScratch) -> Result<Self> {
+        let entries = *sums.weights();
+        let pool = slots(&mut own.pool, entries.len().min(2 * k) / TILE + 2)?;
+        let segments = slots(&mut own.segments, sums.blocks().div_ceil(SEGMENT))?;
+        let mut search = Search { k, pool: pool.as_flattened_mut(), segments };
+        let mut bound = entries.total() / k as f64;
+        // The last round sets its own cutoff, so it always succeeds.
+        for share in [first_cutoff(&sums, k, bound) / bound, 0.25, 1.0 / 64.0, 0.0] {
+            let (threshold, is_exact) = search.round(&sums, share * bound, bound);
+            if threshold < UNDERFLOW_RISK {
+                break;
+            } else if is_exact {
+                return Ok(Self {
+                    sums,
+                    threshold,
+                    entries,
+                    least_value: entries.unweigh(threshold),
+                });
+            }
+            bound = threshold;
         }
-        bound = weight;
+        let kth = kth_largest(entries.vector(), k, bytemuck::cast_slice_mut(search.pool));
+        let (rebased, weight) = entries.rebased(kth);
+        sums.rebuild(rebased);
+        let (threshold, _) = search.round(&sums, 0.0, weight * pow2(57));
+        let least_value = match entries.vector().transform() {
+            Transform::Plain => rebased.unweigh(threshold),
+            // Such probabilities are far below the smallest double.
+            Transform::Softmax { .. } => 0.0,
+        };
+        Ok(Self { sums, threshold, entries, least_value })
     }
-
-    // The threshold lies between the k-th largest weight and n times that.
-    let kth = leaders(&weights.vector, k, &mut BySize, &mut tools.leaders)?[k - 1].size;
-    let vector = &mut census.weights.vector;
-    let (bound, unit) = if vector.is_softmax() {
-        vector.lens.shift = kth;
-        // Such probabilities are far below the smallest double.
-        (LIFT * pow2(57), 0.0)
-    } else {
-        vector.lens.scale = pow2(600);
-        (kth * pow2(657), pow2(-600))
-    };
-    census.sum(simd)?;
-    let (weight, _) = solve(simd, census, k, (0.0, bound), pool, legs);
-    Ok(Threshold { weight, value: weight * unit })
 }
 
 /// A guess from below at the threshold.
-fn first_bar<S: Isa>(simd: S, census: &Census, k: usize, bound: f64) -> f64 {
-    let sums = census.level(0).as_chunks().0;
-    if sums.is_empty() || 2 * k > census.blocks {
-        let guess = bound * 0.8 * (1.0 - k as f64 / census.weights.vector.len() as f64);
-        return if k > 4 * census.blocks { raise(simd, census, k, guess) } else { guess };
+fn first_cutoff(sums: &BlockSums, k: usize, bound: f64) -> f64 {
+    if sums.blocks() <= LANES || 2 * k > sums.blocks() {
+        return bound * 0.8 * (1.0 - k as f64 / sums.weights().len() as f64);
     }
-    // Joining items can only lower the threshold, so that of the block sums is a sure bar.
-    0.999 * newton(simd, (sums, 0.0), k, (0.0, bound))
+    // Joining items can only lower the threshold, so that of the block sums is a sure cutoff.
+    0.999 * newton(sums.lines(), 0.0, k, 0.0, bound)
 }
 
-/// A bar nearer the threshold, if the peaks prove one. With many draws to a block, most blocks would
-/// pass a low bar.
-///
-/// Capped at the bar, a block keeps at least its sum times bar / peak. The threshold is the capped
-/// total over k, which only grows with the cap.
-fn raise<S: Isa>(simd: S, census: &Census, k: usize, mut bar: f64) -> f64 {
-    with_isa!(simd, {
-        let mut gain = f64::INFINITY;
-        while gain > 1.1 {
-            let mut draws = splat(simd, 0.0);
-            for (line, sums) in census.level(0).iter().enumerate() {
-                draws += sums.load(simd) / census.peaks(simd, line).max(bar);
-            }
-            gain = 0.999 * lane_sum(draws) / k as f64;
-            bar *= gain.max(1.0);
-        }
-        bar
-    })
-}
-
-struct BySize;
-
-impl Contest for BySize {
-    fn rank(&mut self, size: f64) -> (f64, f64) {
-        (size, 0.0)
-    }
-
-    fn reach(&self, size: f64) -> f64 {
-        size.next_up()
-    }
-
-    fn absent(&self, _tile: usize) -> u64 {
-        0
-    }
-}
-
-/// The threshold if no weight up to `bar` were certain, and whether it is the true one. If not, it
-/// is an upper bound, as `bound` must be.
-fn solve<S: Isa>(
-    simd: S,
-    census: &Census,
+struct Search<'a> {
     k: usize,
-    (bar, bound): (f64, f64),
-    pool: &mut [Tile],
-    legs: &mut [Leg],
-) -> (f64, bool) {
-    let Pooled { len, rest, bar, trimmed } = fill(simd, census, (k, bar), pool, legs);
-    // The k-th largest weight is a lower bound, which rounding must not cross.
-    let floor = if trimmed { bar } else { 0.0 };
-    let weight = newton(simd, (&pool[..len.div_ceil(TILE)], rest), k, (floor, bound));
-    let settled = trimmed || weight >= bar;
-    if settled && legs.len() > 1 {
-        if trimmed {
-            fill(simd, census, (k, weight), pool, legs);
-        }
-        let mut pool: &[f64] = bytemuck::cast_slice(pool);
-        for Leg { pooled: (len, rest), expected, .. } in legs {
-            let own = pool.split_off(..*len).unwrap_or_default();
-            *expected = (*rest + capped_sum(simd, own, weight)) / weight;
-        }
-    }
-    (weight, settled)
-}
-
-fn capped_sum<S: Isa>(simd: S, weights: &[f64], cap: f64) -> f64 {
-    with_isa!(simd, {
-        let ((lines, few), mut total) = (weights.as_chunks(), Total::new(simd));
-        for line in lines {
-            total.add(f64x8::load_array_ref(simd, line).min(cap));
-        }
-        total.add(simd.load_few_f64(few).min(cap));
-        total.get()
-    })
-}
-
-/// The threshold of some weights, and of others that sum to `rest` and are never certain. Newton's
-/// method from above: each step makes more items certain, or is the last.
-fn newton<S: Isa>(
-    simd: S,
-    (weights, rest): (&[Tile], f64),
-    k: usize,
-    (floor, bound): (f64, f64),
-) -> f64 {
-    with_isa!(simd, {
-        let (mut weight, mut before) = (bound, None);
-        let (mut low, mut plunges) = (floor.max(f64::MIN_POSITIVE), 0);
-        loop {
-            // Weights that span hundreds of octaves would take as many steps. Halve the octaves then.
-            let guesses = plunges >= 3 && weight > low * pow2(16);
-            let trial = if guesses {
-                f64::from_bits(low.to_bits().midpoint(weight.to_bits()))
-            } else {
-                weight
-            };
-            let (mut certain, mut small) = (0, Total::new(simd));
-            for tile in weights {
-                let (above, below) = split(simd, tile, trial);
-                certain += above.count_ones() as usize;
-                small.add(column_sums(below));
-            }
-            let next = (rest + small.get()) / k.saturating_sub(certain) as f64;
-            if guesses && (certain >= k || next > trial) {
-                low = trial;
-            } else if !guesses && (certain >= k || before == Some(certain)) {
-                return weight;
-            } else {
-                plunges = if next < trial / 16.0 { plunges + 1 } else { 0 };
-                (weight, before) = (next.min(trial).max(floor), Some(certain));
-            }
-        }
-    })
+    pool: &'a mut [Line],
+    segments: &'a mut [Segment],
 }
 
 struct Pooled {
     len: usize,
-    /// The sum of the weights left out, none of which is above `bar`.
+    /// The sum of the weights left out, none of which is above `cutoff`.
     rest: f64,
-    bar: f64,
-    /// Whether the pool overflowed, and the bar rose to the k-th largest weight so far.
-    trimmed: bool,
+    cutoff: f64,
+    /// Whether the pool overflowed, and the cutoff rose to the k-th largest weight so far.
+    is_trimmed: bool,
 }
 
-/// Puts the weights above `bar` in the pool, with zeros to the end of the last tile. Unless it is
-/// trimmed, they are in the order of the legs.
-fn fill<S: Isa>(
-    simd: S,
-    census: &Census,
-    (k, mut bar): (usize, f64),
-    pool: &mut [Tile],
-    legs: &mut [Leg],
-) -> Pooled {
-    let (pool, lines): (&mut [f64], _) =
-        (bytemuck::cast_slice_mut(pool), census.blocks.div_ceil(LANES));
-    with_isa!(simd, {
-        let (mut tile, mut all) = (Tile::default(), Total::new(simd));
-        let (mut len, mut trimmed) = (0, false);
-        for (leg, first) in legs.iter_mut().zip((0..).step_by(LEG / LANES)) {
-            let (start, mut rest) = (len, Total::new(simd));
-            for line in first..lines.min(first + LEG / LANES) {
-                if line + AHEAD < lines {
-                    let ahead = census.may_exceed(simd, line + AHEAD, bar).to_bitmask();
-                    set_bits(ahead).for_each(|lane| census.prefetch((line + AHEAD) * LANES + lane));
-                }
-                let hot = census.may_exceed(simd, line, bar);
-                let mut small = hot.select(splat(simd, 0.0), census.level(0)[line].load(simd));
-                for lane in set_bits(hot.to_bitmask()) {
-                    for number in census.tiles_of(line * LANES + lane) {
-                        if len + TILE > pool.len() {
-                            rest.add_one(trim(simd, &mut pool[..len], k));
-                            (len, bar, trimmed) = (k, pool[k - 1], true);
-                        }
-                        census.weights.vector.weigh(number * TILE, &mut tile);
-                        let (above, below) = split(simd, &tile, bar);
-                        small += column_sums(below);
-                        len += collect::<_, 2>(above, &mut pool[len..], |place| {
-                            flat(&tile)[place % TILE]
-                        });
-                    }
-                }
-                rest.add(small);
+impl Search<'_> {
+    /// The threshold if no weight up to `cutoff` were certain, and whether it is the true one. If not,
+    /// it is an upper bound, as `bound` must be.
+    fn round(&mut self, sums: &BlockSums, cutoff: f64, bound: f64) -> (f64, bool) {
+        let Pooled { len, rest, cutoff, is_trimmed } = self.fill_pool(sums, cutoff);
+        // The k-th largest weight is a lower bound, which rounding must not cross.
+        let floor = if is_trimmed { cutoff } else { 0.0 };
+        let threshold =
+            newton(&self.pool[..len.div_ceil(TILE) * LANES], rest, self.k, floor, bound);
+        let is_exact = is_trimmed || threshold >= cutoff;
+        if is_exact && self.segments.len() > 1 {
+            if is_trimmed {
+                self.fill_pool(sums, threshold);
             }
-            leg.pooled = (len.saturating_sub(start), rest.get());
-            all.add_one(leg.pooled.1);
+            let mut pool = flat(self.pool);
+            for segment in self.segments.iter_mut() {
+                let own = pool.split_off(..segment.pooled).unwrap_or_default();
+                segment.expected = (segment.rest + capped_sum(own, threshold)) / threshold;
+            }
         }
-        pool[len..len.next_multiple_of(TILE)].fill(0.0);
-        Pooled { len, rest: all.get(), bar, trimmed }
+        (threshold, is_exact)
+    }
+
+    /// Puts the weights above `cutoff` in the pool, with zeros to the end of the last tile. Unless it
+    /// is trimmed, they are in the order of the segments.
+    fn fill_pool(&mut self, sums: &BlockSums, cutoff: f64) -> Pooled {
+        let mut pooled = Pooled { len: 0, rest: 0.0, cutoff, is_trimmed: false };
+        let (mut all, lines) = (CompensatedSum::new(0.0), sums.lines().len());
+        for (segment, first) in self.segments.iter_mut().zip((0..).step_by(SEGMENT / LANES)) {
+            let (start, lines) = (pooled.len, first..lines.min(first + SEGMENT / LANES));
+            let pool = bytemuck::cast_slice_mut(self.pool);
+            segment.rest = pool_blocks(sums, lines, self.k, pool, &mut pooled);
+            segment.pooled = pooled.len.saturating_sub(start);
+            all.add(segment.rest);
+        }
+        let pool: &mut [f64] = bytemuck::cast_slice_mut(self.pool);
+        pool[pooled.len..pooled.len.next_multiple_of(TILE)].fill(0.0);
+        Pooled { rest: all.get(), ..pooled }
+    }
+}
+
+/// Adds to the pool from the blocks in some lines of sums, and returns the sum of what it left out.
+fn pool_blocks(
+    sums: &BlockSums,
+    lines: std::ops::Range<usize>,
+    k: usize,
+    pool: &mut [f64],
+    pooled: &mut Pooled,
+) -> f64 {
+    dispatch!(simd => {
+        let (mut tile, mut rest) = (Tile::default(), CompensatedSum::new(splat(simd, 0.0)));
+        let (pool, mut len, mut cutoff) = (pool, pooled.len, pooled.cutoff);
+        for line in lines {
+            if line + AHEAD < sums.lines().len() {
+                let ahead = sums.maxima(simd, line + AHEAD).simd_gt(cutoff).to_bitmask();
+                set_bits(ahead).for_each(|lane| sums.prefetch((line + AHEAD) * LANES + lane));
+            }
+            let may_exceed = sums.maxima(simd, line).simd_gt(cutoff);
+            let mut small = may_exceed.select(splat(simd, 0.0), sums.lines()[line].load(simd));
+            for lane in set_bits(may_exceed.to_bitmask()) {
+                for number in sums.tiles_of(line * LANES + lane) {
+                    if len + TILE > pool.len() {
+                        small += trim(&mut pool[..len], k) / LANES as f64;
+                        (len, cutoff, pooled.is_trimmed) = (k, pool[k - 1], true);
+                    }
+                    sums.weights().weigh(number * TILE, &mut tile);
+                    let (above, below) = split(simd, &tile, cutoff);
+                    small += pairwise(below);
+                    len += collect::<_, 2>(above, &mut pool[len..], |at| flat(&tile)[at % TILE]);
+                }
+            }
+            rest.add(small);
+        }
+        (pooled.len, pooled.cutoff) = (len, cutoff);
+        lane_sum(rest.get())
     })
 }
 
 /// Moves the k largest to the front, the least of them last, and returns the sum of the others.
 #[cold]
-fn trim<S: Isa>(simd: S, pool: &mut [f64], k: usize) -> f64 {
+fn trim(pool: &mut [f64], k: usize) -> f64 {
     pool.select_nth_unstable_by(k - 1, |a, b| b.total_cmp(a));
-    capped_sum(simd, &pool[k..], f64::INFINITY)
+    capped_sum(&pool[k..], f64::INFINITY)
+}
+
+/// The threshold of some weights, and of others that sum to `rest` and are never certain. It lies
+/// from `floor` to `bound`.
+fn newton(weights: &[Line], rest: f64, k: usize, floor: f64, bound: f64) -> f64 {
+    let (mut high, mut low) = (bound, floor.max(f64::MIN_POSITIVE));
+    let (mut certain_before, mut steep_steps) = (None, 0);
+    loop {
+        let bisects = steep_steps >= 3 && high > low * pow2(16);
+        let trial =
+            if bisects { f64::from_bits(low.to_bits().midpoint(high.to_bits())) } else { high };
+        let (certain, small) = count_and_sum(weights, trial);
+        let next = (rest + small) / k.saturating_sub(certain) as f64;
+        if bisects && (certain >= k || next > trial) {
+            low = trial;
+        } else if !bisects && (certain >= k || certain_before == Some(certain)) {
+            return high;
+        } else {
+            steep_steps = if next < trial / 16.0 { steep_steps + 1 } else { 0 };
+            (high, certain_before) = (next.min(trial).max(floor), Some(certain));
+        }
+    }
+}
+
+/// How many weights exceed `cutoff`, and the sum of the others.
+fn count_and_sum(weights: &[Line], cutoff: f64) -> (usize, f64) {
+    let (tiles, few) = weights.as_chunks();
+    dispatch!(simd => {
+        let (mut count, mut sum) = (0, CompensatedSum::new(splat(simd, 0.0)));
+        for tile in tiles {
+            let (above, below) = split(simd, tile, cutoff);
+            count += above.count_ones() as usize;
+            sum.add(pairwise(below));
+        }
+        for line in few {
+            let above = line.load(simd).simd_gt(cutoff);
+            count += above.to_bitmask().count_ones() as usize;
+            sum.add(above.select(splat(simd, 0.0), line.load(simd)));
+        }
+        (count, lane_sum(sum.get()))
+    })
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::input::{Sign, Vector};
-    use crate::kernel::for_level;
     use crate::random::Rng;
-    use crate::scheme::census::Pyramid;
-    use crate::scheme::{Plan, Scheme};
+    use crate::sums::{BlockScratch, Detail};
+    use crate::weights::{Sign, Vector};
 
     fn by_sorting(mut weights: Vec<f64>, k: usize) -> f64 {
         weights.sort_by(|a, b| b.total_cmp(a));
-        let (mut rest, mut certain) = (weights.iter().sum::<f64>(), 0);
-        while weights[certain] * (k - certain) as f64 > rest {
-            (rest, certain) = (rest - weights[certain], certain + 1);
-        }
-        rest / (k - certain) as f64
+        let threshold =
+            |certain| weights[certain..].iter().rev().sum::<f64>() / (k - certain) as f64;
+        threshold((0..k).find(|&certain| weights[certain] <= threshold(certain)).unwrap())
     }
 
     #[test]
-    fn peaks_raise_the_bar_close_to_the_threshold_and_never_past_it() {
-        let (mut rng, mut pyramid) = (Rng::new(4, 0), Pyramid::default());
-        let plan = Plan { scheme: Scheme::MinVariance, threads: 1 };
-        let shapes: [fn(usize, &mut Rng) -> f64; 4] = [
-            |_, rng| rng.exponential(),
-            |_, rng| rng.uniform(),
-            |at, _| if at < 5 * TILE { 100.0 } else { 1.0 },
-            |at, rng| if (at / TILE).is_multiple_of(3) { 0.0 } else { rng.uniform() },
+    fn the_search_finds_the_threshold_that_sorting_does() {
+        let (mut rng, mut blocks, mut own) =
+            (Rng::new(4, 0), BlockScratch::default(), Default::default());
+        // A first guess that holds; one that is too high; a pool that overflows; bisection.
+        let shapes: [fn(usize, f64) -> f64; 4] = [
+            |_, random| random,
+            |_, random| random.powi(12),
+            |at, _| if at % 100 == 0 { 1e9 } else { at as f64 },
+            |at, _| libm::exp2(-0.2 * at as f64),
         ];
-        // Leaves peaks that a shorter vector must clear: they would read as NaN, which NEON passes on.
-        let spiky = Vec::from_iter((0..32_768).map(|at| if at % TILE == 0 { 200.0 } else { 1.0 }));
-        let mut census = Census::new(Vector::of_f64(&spiky), Sign::Any, plan, &mut pyramid);
-        assert!(for_level!(simd => census.take(simd)).is_ok());
-        for (shape, len) in shapes.into_iter().zip([32_000, 30_000, 25_000, 21_000]) {
-            let (weights, k) = (Vec::from_iter((0..len).map(|at| shape(at, &mut rng))), len / 10);
-            let mut census = Census::new(Vector::of_f64(&weights), Sign::Any, plan, &mut pyramid);
-            let exact = by_sorting(weights.clone(), k);
-            let bar = for_level!(simd => {
-                assert!(census.take(simd).is_ok());
-                raise(simd, &census, k, 0.75 * exact)
-            });
-            assert!(0.9 * exact < bar && bar <= exact, "{bar} against {exact} at length {len}");
-        }
+        crate::simd::at_each_level(|| {
+            for (shape, k) in shapes.into_iter().flat_map(|shape| [3, 20, 700].map(|k| (shape, k)))
+            {
+                let weights = Vec::from_iter((0..3001).map(|at| shape(at, rng.exponential())));
+                let (vector, detail) = (Vector::from(&weights), Detail::SumAndMax);
+                let sums = BlockSums::build(&vector, Sign::Any, detail, 1, &mut blocks).unwrap();
+                let seen = Design::new(sums, k, &mut own).unwrap().threshold;
+                assert!((seen / by_sorting(weights, k) - 1.0).abs() < 1e-13);
+            }
+        });
     }
 }

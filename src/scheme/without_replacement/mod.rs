@@ -1,63 +1,86 @@
-//! Distinct draws, each in proportion to the weights that remain, and Des Raj's estimator.
+//! Distinct draws, each in proportion to the weights that remain, and Des Raj's estimator (1956).
+//!
+//! A few are made by `rejection`, and many by a `race`. Either stops when the weights that remain
+//! are too small for the scale of the others, and `log_keys` carries on from there.
 
-mod drawn;
-mod faint;
-mod heat;
+mod candidates;
+mod log_keys;
 mod race;
-mod rejection;
+pub mod rejection;
 
-pub use drawn::Drawn;
+pub use log_keys::Arrival;
+use rejection::BlockUrn;
 
-use super::census::{Census, SHRINK};
-use super::{Scheme, Tools, short};
+use super::{Scheme, SchemeScratch, short};
+use crate::crossovers::race_from;
 use crate::error::Result;
-use crate::input::{Sign, Vector};
-use crate::kernel::read::Lens;
-use crate::kernel::tile::Total;
-use crate::kernel::{Isa, LANES, TILE, Tile, splat, with_isa};
 use crate::random::Rng;
+use crate::simd::TILE;
+use crate::simd::sum::CompensatedSum;
+use crate::sums::BlockSums;
+use crate::system::memory;
+use crate::weights::{SHRINK, Sign, Weights};
 
-/// From so many draws on, a race, which costs O(n), is faster than rejection.
-pub fn race_from(len: usize) -> usize {
-    (len / 8).min(256 + len / 64)
-}
-
-/// `out` is not empty, and the total is positive.
-#[inline(always)]
-pub fn sample<S: Isa>(
-    simd: S,
-    census: &mut Census,
+/// `out` is not empty, and the total is positive. It may leave some of its draws removed from `sums`.
+pub fn sample(
+    sums: &mut BlockSums,
     rng: &mut Rng,
-    tools: &mut Tools,
-    out: &mut [i64],
+    scratch: &mut SchemeScratch,
+    mut out: &mut [i64],
 ) -> Result<usize> {
-    let (len, k) = (census.weights.vector.len(), out.len());
-    let count = if k >= race_from(len) {
-        race::sample(simd, &census.weights.vector, rng, &mut tools.sorter, out)?
+    let (len, mut most) = (sums.weights().len(), usize::MAX);
+    if out.len() >= race_from(len) {
+        // The method and its memory go by what can be drawn, which may be far less than k.
+        let (k, nonzeros) = (out.len(), sums.count_nonzeros(2 * out.len()));
+        most = if nonzeros <= 2 * k { nonzeros } else { len };
+        out = &mut out[..k.min(nonzeros)];
+    }
+    let (count, left) = if out.len() >= race_from(len) {
+        (race::sample(sums.weights(), most, rng, &mut scratch.sorter, out)?, sums.total())
     } else {
-        rejection::sample(simd, census, rng, tools, out)?
+        let probes = memory::kept(&mut scratch.probes)?;
+        let mut urn = BlockUrn { sums, probes, has_removed: false };
+        (rejection::sample(&mut urn, len, rng, &mut scratch.drawn, out)?, sums.total())
     };
-    if count == k { Ok(k) } else { faint::sample(&census.weights.vector, rng, tools, out, count) }
+    finish(sums.weights(), left, rng, scratch, out, count)
 }
 
-/// There are more nonzeros than slots.
-pub fn sparsify<S: Isa>(
-    simd: S,
-    census: &mut Census,
+/// Fills what is still empty after the first `count` of `out`, and returns the new count. The other
+/// items weigh no more than `left`.
+pub fn finish(
+    weights: &Weights,
+    left: f64,
     rng: &mut Rng,
-    tools: &mut Tools,
+    scratch: &mut SchemeScratch,
+    out: &mut [i64],
+    count: usize,
+) -> Result<usize> {
+    if count == out.len() || left == 0.0 && !weights.can_underflow() {
+        return Ok(count);
+    }
+    let (done, rest) = out.split_at_mut(count);
+    scratch.drawn.reset(weights.len(), count, done)?;
+    Ok(count + log_keys::sample(weights, &scratch.drawn, rng, &mut scratch.arrivals, rest)?)
+}
+
+/// The value of draw i = 1..k is (g + (k - i) a) / k, where a is its size and g the mass that remained
+/// before it. There are more nonzeros than slots.
+pub fn sparsify(
+    sums: &mut BlockSums,
+    rng: &mut Rng,
+    scratch: &mut SchemeScratch,
     indices: &mut [i64],
     values: &mut [f64],
 ) -> Result<usize> {
-    let numbers = (&census.weights.vector, Sign::Any);
-    let k = match short::sample(simd, numbers, Scheme::WithoutReplacement, rng, indices) {
+    let (vector, scheme) = (sums.weights().vector(), Scheme::WithoutReplacement);
+    let k = match short::sample(vector, Sign::Any, scheme, rng, scratch, indices)? {
         Some(k) => k,
-        None => sample(simd, census, rng, tools, indices)?,
+        None => sample(sums, rng, scratch, indices)?,
     };
     let (indices, values) = (&mut indices[..k], &mut values[..k]);
-    census.weights.entries(indices, values);
+    sums.weights().entries(indices, values);
     // Summing from the last draw back never subtracts, so a small remainder keeps its precision.
-    let (mut remaining, mut scale) = undrawn(simd, census, indices, values, tools)?;
+    let (mut remaining, mut scale) = undrawn(sums, indices, values, scratch)?;
     for (later, value) in (0i64..).zip(values.iter_mut().rev()) {
         let later = later as f64;
         if scale == 1.0 && (remaining + (later + 2.0) * value.abs()).is_infinite() {
@@ -67,55 +90,33 @@ pub fn sparsify<S: Isa>(
         remaining += size;
         *value = ((remaining + later * size) / (k as f64 * scale)).copysign(*value);
     }
-    tools.sorter.sort_entries(indices, values)?;
+    scratch.sorter.sort_entries(indices, values)?;
     Ok(k)
 }
 
 /// The mass that was not drawn, in the caller's units times a scale that keeps it finite.
-fn undrawn<S: Isa>(
-    simd: S,
-    census: &Census,
+fn undrawn(
+    sums: &mut BlockSums,
     indices: &[i64],
     entries: &[f64],
-    tools: &mut Tools,
+    SchemeScratch { drawn, .. }: &mut SchemeScratch,
 ) -> Result<(f64, f64)> {
-    let weights = &census.weights;
-    let total = weights.unweigh(weights.total);
-    let taken = entries.chunks(TILE).map(|part| part.iter().map(|x| x.abs()).sum::<f64>());
-    let rest = total - taken.sum::<f64>();
-    if total.is_finite() && rest > total / 16.0 {
-        return Ok((rest, 1.0));
+    let (weights, mut taken) = (*sums.weights(), CompensatedSum::new(0.0));
+    entries.chunks(TILE).for_each(|part| taken.add(part.iter().map(|x| x.abs()).sum::<f64>()));
+    // Whatever was drawn this time, so that the next call allocates nothing.
+    drawn.reset(weights.len(), indices.len(), &[])?;
+    let total = weights.unweigh(weights.total());
+    if total.is_finite() && total - taken.get() > total / 16.0 {
+        return Ok((total - taken.get(), 1.0));
     }
-    let (mut vector, drawn) = (weights.vector, &mut tools.drawn);
-    drawn.reset(&vector, indices.len(), indices)?;
-    if vector.is_softmax() || vector.lens.scale == 1.0 {
-        return Ok((weights.unweigh(sum_without(simd, census, None, drawn)), 1.0));
+    drawn.reset(weights.len(), indices.len(), indices)?;
+    sums.remove(indices, |tile| drawn.bits(tile));
+    if weights.unweigh(sums.total()).is_infinite() {
+        return Ok((sums.total(), SHRINK));
     }
-    vector.lens = Lens::PLAIN;
-    Ok(match sum_without(simd, census, Some(&vector), drawn) {
-        rest if rest.is_finite() => (rest, 1.0),
-        _ => (sum_without(simd, census, None, drawn), SHRINK),
-    })
-}
-
-/// Under the lens of the census, whose sums spare a look at most blocks, or under that of `other`.
-fn sum_without<S: Isa>(simd: S, census: &Census, other: Option<&Vector>, drawn: &Drawn) -> f64 {
-    let vector = other.unwrap_or(&census.weights.vector);
-    with_isa!(simd, {
-        let (mut tile, mut total) = (Tile::default(), Total::new(simd));
-        for (line, sums) in census.level(0).iter().enumerate() {
-            let (mut untouched, mut touched) = (*sums, splat(simd, 0.0));
-            for (block, sum) in (line * LANES..census.blocks).zip(&mut untouched.0) {
-                if other.is_none() && census.tiles_of(block).all(|number| drawn.bits(number) == 0) {
-                    continue;
-                }
-                *sum = 0.0;
-                for number in census.tiles_of(block) {
-                    touched += drawn.sums_left(simd, vector, number, &mut tile);
-                }
-            }
-            total.add(untouched.load(simd) + touched);
-        }
-        total.get()
-    })
+    if let Some(rescaled) = weights.rescaled(sums.total()) {
+        sums.rebuild(rescaled);
+        sums.remove(indices, |tile| drawn.bits(tile));
+    }
+    Ok((sums.weights().unweigh(sums.total()), 1.0))
 }

@@ -1,22 +1,30 @@
-//! Many draws: each item arrives at an exponential time over its weight, and the order of arrival
-//! is the order of the draws (Efraimidis and Spirakis 2006, in the form that cannot underflow).
+//! Many draws: each item arrives at an exponential time over its weight, and the order of arrival is
+//! the order of the draws (Efraimidis and Spirakis 2006, in the form that cannot underflow).
 //!
-//! An arrival is one word: the bits of its time, with the lowest giving way to its index. Times
-//! that then seem equal are drawn again, within the interval that they share.
+//! ```text
+//! for each item j: time[j] = -ln(uniform()) / weight[j]
+//! sort the items by time, and take the first k
+//! ```
+//!
+//! 1. A pilot race among a few items sets a deadline, and only those who beat it are sorted. If they
+//!    are fewer than k, the race is run again *with the same random numbers* and no deadline, so a
+//!    deadline never changes the result.
+//! 2. Most items are known to be late without their logarithm (`may_arrive`).
+//! 3. An arrival is one word: the bits of its time, with the lowest giving way to its index. Given the
+//!    short interval that a word leaves open, a time is exponential cut to that interval. So times
+//!    that seem equal are drawn again from that law, which orders them at the right odds.
 
 use std::ops::Range;
 
-use fearless_simd::{mask64x8, prelude::*};
+use fearless_simd::prelude::*;
 
-use super::heat::{HEAT, Heat};
+use super::candidates::{Candidates, ENOUGH, may_arrive};
 use crate::error::Result;
-use crate::input::Vector;
-use crate::kernel::noise::Noise;
-use crate::kernel::sort::Sorter;
-use crate::kernel::{
-    Isa, LANES, Line, TILE, Tile, flat, flat_mut, pow2, prefetch_onward, with_isa,
-};
 use crate::random::{Rng, fraction};
+use crate::simd::sfc64::Sfc64x8;
+use crate::simd::sort::Sorter;
+use crate::simd::{LANES, Line, TILE, Tile, dispatch, pow2, prefetch_onward};
+use crate::weights::Weights;
 
 /// No weight that has lost precision can arrive by this time. Exponential times have no memory, so
 /// whoever has not arrived can race again on another scale.
@@ -24,39 +32,40 @@ const HORIZON: f64 = pow2(900);
 /// The most items in a pilot race.
 const PILOT: usize = 2048;
 
-/// Draws as many as arrive by the horizon, up to the length of `out`.
-pub fn sample<S: Isa>(
-    simd: S,
-    vector: &Vector,
+/// Draws as many as arrive by the horizon, up to the length of `out`. At most `most` weights are
+/// positive.
+pub fn sample(
+    weights: &Weights,
+    most: usize,
     rng: &mut Rng,
     sorter: &mut Sorter,
     out: &mut [i64],
 ) -> Result<usize> {
-    let index_mask = vector.len().next_power_of_two() as u64 - 1;
-    let forecast = pilot(simd, vector, out.len(), rng, sorter)?;
-    Race { vector, index_mask }.sample(simd, forecast, rng, sorter, out)
+    let index_mask = weights.len().next_power_of_two() as u64 - 1;
+    let (deadline, likely) = pilot(weights, out.len(), rng, sorter)?;
+    let likely = likely.min(most + ENOUGH + TILE);
+    Race { weights, index_mask, likely }.sample(deadline, rng, sorter, out)
 }
 
 struct Race<'a> {
-    vector: &'a Vector<'a>,
+    weights: &'a Weights<'a>,
     index_mask: u64,
+    /// The arrivals to make room for at first.
+    likely: usize,
 }
 
 impl Race<'_> {
-    fn sample<S: Isa>(
+    fn sample(
         &self,
-        simd: S,
-        (deadline, likely): (f64, usize),
+        deadline: f64,
         rng: &mut Rng,
         sorter: &mut Sorter,
         out: &mut [i64],
     ) -> Result<usize> {
-        let start = rng.clone();
-        let mut arrived = self.run(simd, (deadline, likely), rng, sorter)?;
+        let source = Sfc64x8::new(rng);
+        let mut arrived = self.run(deadline, &source, sorter)?;
         if arrived < out.len() && deadline < HORIZON {
-            // The same race again, watched for longer: the deadline never changes the result.
-            *rng = start;
-            arrived = self.run(simd, (HORIZON, likely), rng, sorter)?;
+            arrived = self.run(HORIZON, &source, sorter)?;
         }
         let (arrivals, count) = (sorter.sort(arrived), arrived.min(out.len()));
         let mut untied = 0;
@@ -64,7 +73,7 @@ impl Race<'_> {
             out.as_chunks::<LANES>().0.iter().for_each(prefetch_onward);
             arrivals[start..][..out.len()].as_chunks::<LANES>().0.iter().for_each(prefetch_onward);
             let pairs = || arrivals[start..arrived.min(start + TILE + 1)].windows(2);
-            if with_isa!(simd, pairs().fold(false, |any, pair| any | self.is_tie(pair))) {
+            if dispatch!(_simd => pairs().fold(false, |any, pair| any | self.is_tie(pair))) {
                 untied = self.untie_from(arrivals, untied.max(start)..start + out.len(), rng);
             }
             for (slot, arrival) in out.iter_mut().zip(&arrivals[start..]) {
@@ -75,37 +84,25 @@ impl Race<'_> {
     }
 
     /// Leaves those who arrive before the deadline in the sorter, and returns how many they are.
-    fn run<S: Isa>(
-        &self,
-        simd: S,
-        (deadline, likely): (f64, usize),
-        rng: &mut Rng,
-        sorter: &mut Sorter,
-    ) -> Result<usize> {
+    fn run(&self, deadline: f64, source: &Sfc64x8, sorter: &mut Sorter) -> Result<usize> {
         // Times that seem equal lie on one side of it.
         let deadline = f64::from_bits(deadline.to_bits() & !self.index_mask);
-        let (len, generous) = (self.vector.len(), deadline * (1.0 + pow2(-40)));
-        with_isa!(simd, {
-            let (mut noise, mut heat) = (Noise::new(simd, rng), Heat::new());
+        let (len, index_mask) = (self.weights.len(), self.index_mask);
+        dispatch!(simd => {
+            let (mut source, mut candidates) = (source.clone(), Candidates::new());
             let (mut uniforms, mut weights) = (Tile::default(), Tile::default());
-            let (mut room, mut arrived) = (sorter.room(likely + LANES)?, 0);
+            let (mut room, mut arrived) = (sorter.room(self.likely + LANES)?, 0);
             for start in (0..len).step_by(TILE) {
-                self.vector.weigh(start, &mut weights);
-                let mut contends = [mask64x8::splat(simd, false); LANES];
-                for ((mask, line), weight) in contends.iter_mut().zip(&mut uniforms).zip(&weights) {
-                    // -ln u is at least 1 - u, so most are known to be late without a logarithm.
-                    let uniform = noise.uniforms();
-                    line.store(uniform);
-                    *mask = (uniform + weight.load(simd) * generous).simd_ge(1.0 - pow2(-52));
-                }
-                heat.enter((start, simd.bits_of(contends)), &uniforms, &weights);
-                if heat.len < HEAT && start + TILE < len {
+                self.weights.weigh(start, &mut weights);
+                let bits = may_arrive(simd, &weights, deadline, &mut source, &mut uniforms);
+                candidates.enter(start, bits, &uniforms, &weights);
+                if candidates.len < ENOUGH && start + TILE < len {
                     continue;
                 }
-                if arrived + heat.len + LANES > room.len() {
-                    room = sorter.room(len.min(2 * arrived + heat.len) + LANES)?;
+                if arrived + candidates.len + LANES > room.len() {
+                    room = sorter.room((len + TILE).min(2 * arrived + candidates.len) + LANES)?;
                 }
-                arrived += heat.finish(simd, (deadline, self.index_mask), &mut room[arrived..]);
+                arrived += candidates.time(simd, deadline, index_mask, &mut room[arrived..]);
             }
             Ok(arrived)
         })
@@ -143,7 +140,7 @@ impl Race<'_> {
                 let (offset, test) = (rng.word(), rng.uniform());
                 let density = || {
                     let mut line = [Line::ZERO];
-                    self.vector.weigh(index as usize, &mut line);
+                    self.weights.weigh(index as usize, &mut line);
                     libm::exp(-line[0].0[0] * width * fraction(offset))
                 };
                 if test < surely || test < density() {
@@ -157,65 +154,61 @@ impl Race<'_> {
 
 /// From a race among random items: a time by which k have very likely arrived, and a number of
 /// arrivals that is very unlikely to be passed by then.
-fn pilot<S: Isa>(
-    simd: S,
-    vector: &Vector,
-    k: usize,
-    rng: &mut Rng,
-    sorter: &mut Sorter,
-) -> Result<(f64, usize)> {
-    let (len, size) = (vector.len(), (vector.len() / 16).min(PILOT).next_multiple_of(TILE));
+fn pilot(weights: &Weights, k: usize, rng: &mut Rng, sorter: &mut Sorter) -> Result<(f64, usize)> {
+    let (len, size) = (weights.len(), (weights.len() / 16).min(PILOT).next_multiple_of(TILE));
     let due = size as f64 * k as f64 / len as f64;
     let place = due + 5.0 * due.sqrt() + 10.0;
     if len < 4 * TILE || place > 0.75 * size as f64 {
-        return Ok((HORIZON, len));
+        return Ok((HORIZON, len + TILE));
     }
-    let times = sorter.room(size)?;
-    with_isa!(simd, {
-        let mut noise = Noise::new(simd, rng);
-        let (mut numbers, mut tile) = (Tile::default(), Tile::default());
-        for times in times.chunks_mut(TILE) {
-            let indices: [i64; TILE] = std::array::from_fn(|_| rng.below(len as u64) as i64);
-            vector.gather(&indices, flat_mut(&mut numbers));
-            vector.widened(flat(&numbers)).weigh(0, &mut tile);
-            for (times, line) in times.as_chunks_mut().0.iter_mut().zip(&tile) {
-                (noise.exponentials() / line.load(simd)).to_bits().store_array(times);
-            }
+    let times: &mut [f64] = bytemuck::cast_slice_mut(sorter.room(size)?);
+    for times in times.chunks_mut(TILE) {
+        let indices: [i64; TILE] = std::array::from_fn(|_| rng.below(len as u64) as i64);
+        weights.vector().numbers.gather(&indices, times);
+    }
+    weights.weigh_in_place(times);
+    dispatch!(simd => {
+        let mut source = Sfc64x8::seeded(simd, rng);
+        for line in times.as_chunks_mut().0 {
+            (source.exponentials(simd) / Line(*line).load(simd)).store_array(line);
         }
     });
-    let deadline = f64::from_bits(*times.select_nth_unstable(place as usize).1);
+    let deadline = *times.select_nth_unstable_by_key(place as usize, |time| time.to_bits()).1;
     let likely = (place + 6.0 * place.sqrt() + 12.0) / size as f64 * len as f64;
-    Ok((deadline.min(HORIZON), len.min(likely as usize + HEAT + TILE)))
+    Ok((deadline.min(HORIZON), (len + TILE).min(likely as usize + ENOUGH + TILE)))
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::kernel::dispatch;
 
-    /// A pilot is hardly ever this wrong.
+    /// A pilot is hardly ever as wrong as the first deadline.
     #[test]
-    fn the_deadline_does_not_change_the_result() {
-        let weights = Vec::from_iter((1..2000).map(f64::from));
-        let race = Race { vector: &Vector::of_f64(&weights), index_mask: 2047 };
-        let [early, fair, never] = [1e-6, 1e-3, HORIZON].map(|deadline| {
-            let (mut rng, mut sorter, mut out) = (Rng::new(2, 0), Sorter::default(), [-1; 300]);
-            let count = dispatch!(simd => race.sample(simd, (deadline, 1), &mut rng, &mut sorter, &mut out));
-            assert_eq!(count.unwrap(), out.len());
-            out
+    fn any_deadline_gives_the_order_of_the_scalar_race() {
+        let weights = Vec::from_iter((0..2000).map(f64::from));
+        let race = Race { weights: &Weights::of_safe(&weights), index_mask: 2047, likely: 1 };
+        crate::simd::at_each_level(|| {
+            let mut source = Sfc64x8::new(&mut Rng::new(2, 0));
+            let uniforms =
+                (0..250).flat_map(|_| dispatch!(simd => source.uniforms(simd).to_array()));
+            let mut due = Vec::from_iter(uniforms.zip(&weights).map(|(u, w)| -u.ln() / w).zip(0..));
+            due.sort_by(|a, b| a.0.total_cmp(&b.0));
+            for deadline in [1e-6, 1e-3, HORIZON] {
+                let (mut rng, mut sorter, mut out) = (Rng::new(2, 0), Sorter::default(), [-1; 300]);
+                assert_eq!(race.sample(deadline, &mut rng, &mut sorter, &mut out).unwrap(), 300);
+                assert!(out.iter().eq(due[..300].iter().map(|arrival| &arrival.1)));
+            }
         });
-        assert!(early == never && fair == never);
     }
 
     /// Only a vast input has so many index bits that ties are the rule.
     #[test]
     fn tied_arrivals_keep_their_odds() {
-        let (weights, trials) = ([1.0, 4.0], 400_000);
-        let race = Race { vector: &Vector::of_f64(&weights), index_mask: (1 << 52) - 1 };
+        let (weights, trials) = (Weights::of_safe(&[1.0, 4.0]), 400_000);
+        let race = Race { weights: &weights, index_mask: (1 << 52) - 1, likely: 2 };
         let (mut rng, mut sorter, mut out) = (Rng::new(1, 0), Sorter::default(), [0]);
         let mut draw = || {
-            dispatch!(simd => race.sample(simd, (HORIZON, 2), &mut rng, &mut sorter, &mut out))
-                .unwrap();
+            race.sample(HORIZON, &mut rng, &mut sorter, &mut out).unwrap();
             out[0]
         };
         let rate = (0..trials).map(|_| draw()).sum::<i64>() as f64 / f64::from(trials);

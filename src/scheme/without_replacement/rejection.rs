@@ -1,68 +1,89 @@
-//! Few draws from many: draw with replacement and reject the repeats, which is exact. The sums
-//! forget what was drawn before rejections can become the rule.
+//! Few draws from many: draw with replacement and reject the repeats, which leaves each new item in
+//! proportion to the weights that remain.
+//!
+//! Whenever the repeats have cost about as much as it would, the new items are removed from the sums
+//! and cannot repeat again. A batch is at most twice as long as the gain since the last removal, so
+//! there are O(k) descents in all, however skewed the weights.
 
 use crate::error::Result;
-use crate::kernel::read::ceiling::LEAST_TOTAL;
-use crate::kernel::tile::lane_sum;
-use crate::kernel::{Isa, Tile, with_isa};
 use crate::random::Rng;
-use crate::scheme::Tools;
-use crate::scheme::census::{Census, FAINT};
-use crate::scheme::search::BATCH;
-use crate::system::memory::slots;
+use crate::simd::sfc64::fill_uniform;
+use crate::sums::{BlockSums, Drawn, MISS, Probes};
+use crate::weights::UNDERFLOW_RISK;
 
-/// Stops early if the mass that remains is faint.
-pub fn sample<S: Isa>(
-    simd: S,
-    census: &mut Census,
+/// Weights to draw from with replacement.
+pub trait Urn {
+    /// The most draws that it makes at once.
+    const BATCH: usize;
+
+    /// Independent draws, of which any may be a `MISS`.
+    fn draw(&mut self, len: usize, rng: &mut Rng, drawn: &Drawn) -> &[i64];
+
+    /// Removes `all[from..]`. The others are out already, and `drawn` holds them all. Returns whether
+    /// to go on.
+    fn remove(&mut self, all: &[i64], from: usize, drawn: &Drawn) -> Result<bool>;
+}
+
+/// Fills `out` from an urn of `len` items until that says to stop, and returns how far it got.
+pub fn sample<U: Urn>(
+    urn: &mut U,
+    len: usize,
     rng: &mut Rng,
-    tools: &mut Tools,
+    drawn: &mut Drawn,
     out: &mut [i64],
 ) -> Result<usize> {
-    let (drawn, probes) = (&mut tools.drawn, &mut slots(&mut tools.probes, 1)?[0]);
-    drawn.reset(&census.weights.vector, out.len(), &[])?;
-    with_isa!(simd, {
-        let (mut count, mut batch) = (0, BATCH);
-        // The sums still count `out[forgotten..count]`, which weigh `stale`.
-        let (mut total, mut stale, mut forgotten) = (census.weights.total, 0.0, 0);
-        while count < out.len() && (total >= FAINT || census.rough) {
-            if census.rough && total < LEAST_TOTAL {
-                census.rough = false;
-                census.sum(simd)?;
-                (total, stale, forgotten) = (census.weights.total, f64::INFINITY, 0);
-            }
-            if stale > 0.5 * total {
-                let mut tile = Tile::default();
-                total = census.resum(
-                    simd,
-                    &out[forgotten..count],
-                    #[inline(always)]
-                    |vector, number| lane_sum(drawn.sums_left(simd, vector, number, &mut tile)),
-                );
-                (stale, forgotten) = (0.0, count);
+    let (k, mut room, mut batch) = (out.len(), 0, U::BATCH.min(32));
+    let (mut count, mut removed, mut repeats) = (0, 0, 0);
+    while count < k {
+        // The set grows with the draws, since there may be far fewer to make than k.
+        if room < k.min(count + batch) {
+            room = k.min(16 * room.max(128));
+            drawn.reset(len, room, &out[..count])?;
+        }
+        for &item in urn.draw(batch.min(k - count + repeats), rng, drawn) {
+            if item == MISS || !drawn.insert(item as usize) {
+                repeats += 1;
                 continue;
             }
-            let masses = probes.start(batch.min(out.len() - count)).0;
-            masses.fill_with(|| rng.uniform() * total);
-            census.descend(simd, probes);
-            // Once the sums have forgotten anything, what was drawn from a block is thought to lie at
-            // its end, where no weight covers it.
-            census.land(
-                simd,
-                probes,
-                (forgotten > 0).then_some(
-                    #[inline(always)]
-                    |number| drawn.bits(number),
-                ),
-            );
-            let before = count;
-            for (index, weight, mass) in probes.hits() {
-                if mass < weight && drawn.insert(index) {
-                    (out[count], count, stale) = (index as i64, count + 1, stale + weight);
-                }
+            (out[count], count) = (item, count + 1);
+            if count == k {
+                return Ok(k);
             }
-            batch = (2 * (count - before)).clamp(2, BATCH);
         }
-        Ok(count)
-    })
+        batch = (2 * (count - removed)).clamp(2, U::BATCH);
+        if repeats >= count - removed {
+            if !urn.remove(&out[..count], removed, drawn)? {
+                break;
+            }
+            (removed, repeats) = (count, 0);
+        }
+    }
+    Ok(count)
+}
+
+/// Stops when the mass that remains may be missing weights that underflowed.
+pub struct BlockUrn<'a, 'b> {
+    pub sums: &'a mut BlockSums<'b>,
+    pub probes: &'a mut Probes,
+    pub has_removed: bool,
+}
+
+impl Urn for BlockUrn<'_, '_> {
+    const BATCH: usize = Probes::BATCH;
+
+    #[inline]
+    fn draw(&mut self, len: usize, rng: &mut Rng, drawn: &Drawn) -> &[i64] {
+        fill_uniform(rng, self.probes.descents.start(len));
+        self.sums.try_find(self.probes, self.has_removed.then_some(drawn))
+    }
+
+    fn remove(&mut self, all: &[i64], from: usize, drawn: &Drawn) -> Result<bool> {
+        self.has_removed = true;
+        self.sums.remove(&all[from..], |tile| drawn.bits(tile));
+        if self.sums.has_loose_bounds() {
+            self.sums.rebuild(*self.sums.weights());
+            self.sums.remove(all, |tile| drawn.bits(tile));
+        }
+        Ok(self.sums.total() >= UNDERFLOW_RISK)
+    }
 }

@@ -1,0 +1,12 @@
+//! The safe Rust interface, where it needs a `Context` or converts its arguments. Each call checks the
+//! lengths of its outputs, and hands the floor below the generator and its own scratch memory.
+
+mod context;
+mod handles;
+mod matrix;
+#[cfg(test)]
+mod tests;
+mod verbs;
+mod view;
+
+pub use context::Context;

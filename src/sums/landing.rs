@@ -1,0 +1,183 @@
+//! From a block to its item. The sums within a block are not stored, so a mass that lands there
+//! weighs the block again: it takes one step among the sums of its lines, and one within a line.
+
+use fearless_simd::prelude::*;
+
+use super::{BlockSums, Descents, Drawn, node, prefix};
+use crate::crossovers::sweeps;
+use crate::simd::tile::{clear, line_sums_without};
+use crate::simd::{Isa, LANES, Line, TILE, Tile, dispatch, flat, set_bits};
+use crate::weights::Sign;
+
+/// In place of an item, for a mass that landed past the weights of its block.
+pub const MISS: i64 = -1;
+
+/// Room for the children of the node that each mass has reached.
+pub type Children = [Tile; LANES];
+
+/// Descents, with room for some to land.
+#[derive(Default)]
+pub struct Probes {
+    pub descents: Descents,
+    children: Children,
+}
+
+impl Probes {
+    /// Each step is a long chain of latencies, which a batch overlaps. A larger one has more lines on
+    /// their way from memory than a processor keeps track of.
+    pub const BATCH: usize = 16;
+
+    /// The batch, once it has descended to its blocks.
+    #[inline(always)]
+    fn landing(&mut self) -> Landing<'_> {
+        let len = self.descents.found().len();
+        let (nodes, rests) = self.descents.first_tile();
+        Landing { len, nodes, rests, children: &mut self.children }
+    }
+}
+
+/// Masses on their way from their blocks to their items. Whole lines of them go, so those past `len`
+/// may hold anything.
+pub struct Landing<'a> {
+    pub len: usize,
+    /// Blocks, then lines, then items.
+    pub nodes: &'a mut [u64; TILE],
+    /// What is left of each mass within its node.
+    pub rests: &'a mut [f64; TILE],
+    pub children: &'a mut Children,
+}
+
+impl<'a> Landing<'a> {
+    fn found(self) -> &'a [i64] {
+        bytemuck::cast_slice(&self.nodes[..self.len])
+    }
+
+    /// One step down. Returns the bits of the masses that are then not within their child.
+    fn step(&mut self) -> u64 {
+        dispatch!(simd => self.step_with(simd))
+    }
+
+    #[inline(always)]
+    fn step_with<S: Isa>(&mut self, simd: S) -> u64 {
+        let (len, mut misses) = (self.len.min(TILE), 0);
+        let (nodes, rests, children) =
+            (&mut *self.nodes, &mut *self.rests, self.children.as_flattened());
+        for first in (0..len.div_ceil(S::WIDTH)).map(|group| group * S::WIDTH) {
+            let (lines, rests) = (&children[first..][..S::WIDTH], &mut rests[first..][..S::WIDTH]);
+            let nodes = &mut nodes[first..][..S::WIDTH];
+            let weights = node::step_lanewise(simd, simd.columns(|at| &lines[at].0), nodes, rests);
+            misses |= weights.simd_le(S::f64s::from_slice(simd, rests)).to_bitmask() << first;
+        }
+        misses & u64::MAX.unbounded_shr((TILE - len) as u32)
+    }
+}
+
+impl BlockSums<'_> {
+    /// Takes a batch from its blocks to its items, passing over those in `gone`. Returns the bits of
+    /// the masses that lie past the weights of their block.
+    fn land(&self, batch: &mut Landing, gone: Option<&Drawn>) -> u64 {
+        let (weights, len) = (self.weights(), batch.len);
+        let (nodes, lines) = (&mut batch.nodes[..len], batch.children.as_flattened_mut());
+        nodes.iter().for_each(|&block| self.prefetch(block as usize));
+        if self.tiles_of(0).len() == 1 && gone.is_none() {
+            weights.sum_lines(nodes, lines);
+        } else {
+            let mut tile = Tile::default();
+            for ((node, rest), sums) in nodes.iter_mut().zip(&mut *batch.rests).zip(lines) {
+                let tiles = self.tiles_of(*node as usize);
+                for number in tiles.clone() {
+                    *node = number as u64;
+                    match gone.map_or(0, |gone| gone.bits(number)) {
+                        0 => weights.sum_lines(&[*node], std::slice::from_mut(sums)),
+                        bits => {
+                            weights.weigh(number * TILE, &mut tile);
+                            *sums = line_sums_without(&mut tile, bits);
+                        }
+                    }
+                    if number + 1 == tiles.end || *rest < node::sum(sums) {
+                        break;
+                    }
+                    *rest -= node::sum(sums);
+                }
+            }
+        }
+        batch.step();
+        let (nodes, lines) = (&batch.nodes[..len], batch.children.as_flattened_mut());
+        weights.weigh_lines(nodes, lines);
+        if let Some(gone) = gone {
+            dispatch!(simd => for (&node, line) in nodes.iter().zip(lines) {
+                let bits = gone.bits(node as usize / LANES) >> (node as usize % LANES * LANES);
+                clear(simd, std::slice::from_mut(line), bits);
+            });
+        }
+        batch.step()
+    }
+
+    /// The item at each of the fractions that a batch was started with, or `MISS`. That is the excess
+    /// of an upper bound, or rounding, or an item in `gone` that the sums still count: those are
+    /// thought to lie at the end of their block.
+    #[inline]
+    pub fn try_find<'p>(&self, probes: &'p mut Probes, gone: Option<&Drawn>) -> &'p [i64] {
+        self.tree().view().find_fractions(&mut probes.descents);
+        let mut batch = probes.landing();
+        set_bits(self.land(&mut batch, gone)).for_each(|miss| batch.nodes[miss] = MISS as u64);
+        batch.found()
+    }
+
+    /// Takes a batch from its blocks, whose sums are exact, to items of positive weight.
+    pub fn land_surely<'p>(&self, mut batch: Landing<'p>) -> &'p [i64] {
+        for miss in set_bits(self.land(&mut batch, None)) {
+            let item = &mut batch.nodes[miss];
+            let tiles = self.tiles_of(self.block_of(*item as usize));
+            let (start, lines) = (tiles.start * TILE, &mut [Line::ZERO; 16][..tiles.len() * LANES]);
+            self.weights().weigh(start, lines);
+            let place = node::nearest_positive(flat(lines), *item as usize - start);
+            *item = (start + place.expect("a mass has a source")) as u64;
+        }
+        batch.found()
+    }
+
+    /// Replaces ascending fractions of the total, held as the bits of doubles, with their items.
+    pub fn find_ascending(&self, probes: &mut Probes, slots: &mut [i64]) {
+        if sweeps(slots.len(), self.blocks()) {
+            return self.sweep(slots);
+        }
+        let mut last = 0;
+        for slots in slots.chunks_mut(Probes::BATCH) {
+            probes.descents.start(slots.len()).copy_from_slice(bytemuck::cast_slice(slots));
+            self.tree().view().find_fractions(&mut probes.descents);
+            // Two masses an ulp apart could change places by rounding.
+            for (slot, &item) in slots.iter_mut().zip(self.land_surely(probes.landing())) {
+                (*slot, last) = (item.max(last), item.max(last));
+            }
+        }
+    }
+
+    /// `find_ascending` that weighs each block once, however many masses it holds.
+    fn sweep(&self, mut slots: &mut [i64]) {
+        let (total, mut lines) = (self.total(), [Line::ZERO; 2 * LANES]);
+        let most = prefix::last_mass(total);
+        let mass = move |slot: &i64| prefix::lesser(f64::from_bits(*slot as u64) * total, most);
+        self.tree().sweep(slots.first().map_or(f64::INFINITY, mass), &mut |block, start, end| {
+            let tiles = self.tiles_of(block);
+            let (first, lines) = (tiles.start * TILE, &mut lines[..tiles.len() * LANES]);
+            let sum = self.weights().prefix_sums(first, Sign::Any, lines);
+            // Flush-to-zero may leave nothing of a sum that was taken in another order.
+            if node::is_positive(sum) {
+                let (ends, most) = (flat(lines), prefix::last_mass(sum));
+                let mut count = 0;
+                for slot in slots.iter_mut().take_while(|slot| mass(slot) < end) {
+                    let rest = prefix::lesser((mass(slot) - start).abs(), most);
+                    // A constant length unrolls the search.
+                    let is_later = ends.len() > TILE && ends[TILE - 1] <= rest;
+                    let tile = usize::from(is_later) * TILE;
+                    *slot = (first + tile + prefix::find(&ends[tile..][..TILE], rest)) as i64;
+                    count += 1;
+                }
+                slots = &mut std::mem::take(&mut slots)[count..];
+            }
+            slots.first().map_or(f64::INFINITY, mass)
+        });
+        debug_assert!(slots.is_empty());
+    }
+}

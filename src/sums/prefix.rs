@@ -1,0 +1,33 @@
+//! The search in a short run of weights whose prefix sums are all at hand.
+
+use std::hint::select_unpredictable;
+
+/// The first item whose prefix sum exceeds `mass`, which is not negative, and is below the last.
+///
+/// A binary search with no branch, so that many overlap. It compares bits, which are in the order of
+/// the numbers and load sooner.
+#[inline(always)]
+pub fn find(ends: &[f64], mass: f64) -> usize {
+    debug_assert!(mass.is_sign_positive() && ends.last().is_some_and(|&last| mass < last));
+    let (ends, mass): (&[u64], _) = (bytemuck::cast_slice(ends), mass.to_bits());
+    let (mut first, mut len) = (0, ends.len());
+    while len > 1 {
+        let half = len / 2;
+        // SAFETY: `first + len` never passes the length, and `half` is from 1 to `len`.
+        let is_later = unsafe { *ends.get_unchecked(first + half - 1) } <= mass;
+        (first, len) = (select_unpredictable(is_later, first + half, first), len - half);
+    }
+    first
+}
+
+/// The largest mass that `find` takes, of a positive total.
+#[inline(always)]
+pub fn last_mass(total: f64) -> f64 {
+    f64::from_bits(total.to_bits() - 1)
+}
+
+/// The lesser of two numbers that are not NaN, in one instruction.
+#[inline(always)]
+pub fn lesser(x: f64, y: f64) -> f64 {
+    if x < y { x } else { y }
+}

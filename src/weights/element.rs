@@ -1,0 +1,225 @@
+//! The element types, and how their numbers become doubles.
+
+use bytemuck::Pod;
+use fearless_simd::{f32x8, f64x8, prelude::*, u16x8};
+use half::{bf16, f16};
+
+use crate::simd::isa::padded;
+use crate::simd::{Isa, LANES};
+
+/// The types that can be read.
+#[derive(Clone, Copy, PartialEq, Eq, Debug)]
+pub enum Dtype {
+    F64,
+    F32,
+    F16,
+    BF16,
+}
+
+/// The types that can also be written, and can hold logits.
+#[derive(Clone, Copy, PartialEq, Eq, Debug)]
+pub enum FloatType {
+    F64,
+    F32,
+    F16,
+    BF16,
+}
+
+macro_rules! for_each_type {
+    ($enum:ident, $value:expr, $element:ident, $body:expr, $($name:ident $type:ty),+) => {
+        match $value {
+            $($crate::weights::element::$enum::$name => {
+                type $element = $type;
+                $body
+            })+
+        }
+    };
+}
+pub(crate) use for_each_type;
+
+/// `for_dtype!(dtype, E => expression)`, with `E` the `Element` of that type.
+macro_rules! for_dtype {
+    ($dtype:expr, $element:ident => $body:expr) => {
+        $crate::weights::element::for_each_type!(
+            Dtype, $dtype, $element, $body, F64 f64, F32 f32, F16 half::f16, BF16 half::bf16
+        )
+    };
+}
+pub(crate) use for_dtype;
+
+/// `for_float!(float_type, E => expression)`, with `E` the `Float` of that type.
+macro_rules! for_float {
+    ($float:expr, $element:ident => $body:expr) => {
+        $crate::weights::element::for_each_type!(
+            FloatType, $float, $element, $body, F64 f64, F32 f32, F16 half::f16, BF16 half::bf16
+        )
+    };
+}
+pub(crate) use for_float;
+
+impl Dtype {
+    /// Bytes in an element.
+    #[inline]
+    pub fn size(self) -> usize {
+        for_dtype!(self, E => size_of::<<E as Element>::Stored>())
+    }
+
+    #[inline]
+    pub fn float(self) -> Option<FloatType> {
+        match self {
+            Self::F64 => Some(FloatType::F64),
+            Self::F32 => Some(FloatType::F32),
+            Self::F16 => Some(FloatType::F16),
+            Self::BF16 => Some(FloatType::BF16),
+        }
+    }
+}
+
+impl FloatType {
+    #[inline]
+    pub fn dtype(self) -> Dtype {
+        for_float!(self, E => E::DTYPE)
+    }
+}
+
+pub trait Element: Copy + 'static {
+    type Stored: Pod + Default;
+    const DTYPE: Dtype;
+    /// Whether sums of these can leave the range of a double.
+    const WIDE: bool;
+
+    fn widen(stored: Self::Stored) -> f64;
+
+    /// `widen`, eight at a time.
+    fn load<S: Isa>(simd: S, stored: &[Self::Stored; LANES]) -> f64x8<S>;
+
+    /// Fewer than eight, padded with zeros.
+    #[inline(always)]
+    fn load_few<S: Isa>(simd: S, few: &[Self::Stored]) -> f64x8<S> {
+        Self::load(simd, &padded(few))
+    }
+}
+
+/// An element with a sign bit, an exponent and a fraction.
+pub trait Float: Element {
+    /// The integers of its size.
+    type Signed: Pod + Ord;
+    type Unsigned: Pod + Ord;
+    const NAME: &str;
+    /// The largest magnitude that is finite once it is rounded to this type.
+    const LARGEST: f64;
+    /// Magnitudes from here up never round to zero.
+    const MIN_NORMAL: f64;
+
+    /// Exact, unless the type is wide.
+    fn load_floats<S: Isa>(simd: S, stored: &[Self::Stored; LANES]) -> f32x8<S>;
+}
+
+impl Element for f64 {
+    type Stored = f64;
+    const DTYPE: Dtype = Dtype::F64;
+    const WIDE: bool = true;
+
+    #[inline(always)]
+    fn widen(stored: f64) -> f64 {
+        stored
+    }
+
+    #[inline(always)]
+    fn load<S: Isa>(simd: S, stored: &[f64; LANES]) -> f64x8<S> {
+        f64x8::load_array_ref(simd, stored)
+    }
+
+    #[inline(always)]
+    fn load_few<S: Isa>(simd: S, few: &[f64]) -> f64x8<S> {
+        simd.load_few_f64(few)
+    }
+}
+
+impl Float for f64 {
+    type Signed = i64;
+    type Unsigned = u64;
+    const NAME: &str = "f64";
+    const LARGEST: f64 = f64::MAX;
+    const MIN_NORMAL: f64 = f64::MIN_POSITIVE;
+
+    #[inline(always)]
+    fn load_floats<S: Isa>(simd: S, stored: &[f64; LANES]) -> f32x8<S> {
+        f32x8::load_array(simd, stored.map(|x| x as f32))
+    }
+}
+
+impl Element for f32 {
+    type Stored = f32;
+    const DTYPE: Dtype = Dtype::F32;
+    const WIDE: bool = false;
+
+    #[inline(always)]
+    fn widen(stored: f32) -> f64 {
+        f64::from(stored)
+    }
+
+    #[inline(always)]
+    fn load<S: Isa>(simd: S, stored: &[f32; LANES]) -> f64x8<S> {
+        simd.load_f32(stored)
+    }
+
+    #[inline(always)]
+    fn load_few<S: Isa>(simd: S, few: &[f32]) -> f64x8<S> {
+        simd.load_few_f32(few)
+    }
+}
+
+impl Float for f32 {
+    type Signed = i32;
+    type Unsigned = u32;
+    const NAME: &str = "f32";
+    // Just short of half an ulp above the largest float.
+    const LARGEST: f64 = (f32::MAX as f64 + crate::simd::pow2(103)).next_down();
+    const MIN_NORMAL: f64 = f32::MIN_POSITIVE as f64;
+
+    #[inline(always)]
+    fn load_floats<S: Isa>(simd: S, stored: &[f32; LANES]) -> f32x8<S> {
+        f32x8::load_array_ref(simd, stored)
+    }
+}
+
+/// A 16-bit float, with the body of its `load_floats`.
+macro_rules! half {
+    ($type:ident, $dtype:ident, |$simd:ident, $stored:ident| $floats:expr) => {
+        impl Element for $type {
+            type Stored = u16;
+            const DTYPE: Dtype = Dtype::$dtype;
+            const WIDE: bool = false;
+
+            #[inline(always)]
+            fn widen(stored: u16) -> f64 {
+                f64::from(Self::from_bits(stored).to_f32_const())
+            }
+
+            #[inline(always)]
+            fn load<S: Isa>(simd: S, stored: &[u16; LANES]) -> f64x8<S> {
+                simd.load_f32(&Self::load_floats(simd, stored).to_array())
+            }
+        }
+
+        impl Float for $type {
+            type Signed = i16;
+            type Unsigned = u16;
+            const NAME: &str = stringify!($type);
+            const LARGEST: f64 = $type::MAX.to_f64_const();
+            const MIN_NORMAL: f64 = $type::MIN_POSITIVE.to_f64_const();
+
+            #[inline(always)]
+            fn load_floats<S: Isa>($simd: S, $stored: &[u16; LANES]) -> f32x8<S> {
+                $floats
+            }
+        }
+    };
+}
+
+half!(f16, F16, |simd, stored| simd.load_f16(stored));
+half!(bf16, BF16, |simd, stored| {
+    let (low, high) = u16x8::load_array_ref(simd, stored).widen();
+    (low.combine(high) << 16).bitcast()
+});

@@ -1,0 +1,206 @@
+//! The loops that weigh, for one element type, transform and level. `Weights` picks their table
+//! once, and says what each does.
+
+use fearless_simd::{f64x8, prelude::*};
+
+use super::block_pass::{sum_blocks, sum_plain_blocks};
+use super::element::{Element, for_dtype, for_float};
+use super::transform::{Exponential, Magnitude, Map, Stored, load_tile};
+use super::{BlockPass, Sign, Transform, Vector, Weights};
+use crate::simd::sum::lane_sum;
+use crate::simd::{Isa, LANES, Line, TILE, for_level, splat};
+
+pub struct Kernels {
+    pub weigh: fn(&Weights, usize, &mut [Line]),
+    pub weigh_lines: fn(&Weights, &[u64], &mut [Line]),
+    pub sum_lines: fn(&Weights, &[u64], &mut [Line]),
+    pub prefix_sums: fn(&Weights, usize, Sign, &mut [Line]) -> f64,
+    pub sum_blocks: fn(&Weights, usize, BlockPass) -> bool,
+}
+
+/// The table for the level `$simd` and the map `$map`.
+macro_rules! table {
+    ($simd:ident, $map:ty, $sum_blocks:ident::<$summed:ty>) => {{
+        #[inline(always)]
+        fn of<S: Isa>(_: S) -> &'static Kernels {
+            const {
+                &Kernels {
+                    weigh: table!(@ weigh::<$map>(weights, start, out)),
+                    weigh_lines: table!(@ weigh_lines::<$map>(weights, numbers, out)),
+                    sum_lines: table!(@ sum_lines::<$map>(weights, numbers, out)),
+                    prefix_sums: table!(@ prefix_sums::<$map>(weights, start, sign, out)),
+                    sum_blocks: table!(@ $sum_blocks::<$summed>(weights, start, pass)),
+                }
+            }
+        }
+        of($simd)
+    }};
+    (@ $kernel:ident::<$type:ty>($($argument:ident),+)) => {
+        |$($argument),+| {
+            // SAFETY: the table is only handed out against a token of `S`.
+            let simd = unsafe { S::assume() };
+            simd.vectorize(#[inline(always)] move || $kernel::<S, $type>(simd, $($argument),+))
+        }
+    };
+}
+
+impl Kernels {
+    #[inline(always)]
+    pub fn of(vector: &Vector) -> &'static Self {
+        match vector.transform() {
+            Transform::Plain => for_dtype!(vector.numbers.dtype(), E => {
+                for_level!(simd => table!(simd, Magnitude<E>, sum_plain_blocks::<E>))
+            }),
+            Transform::Softmax { logits, .. } => for_float!(logits, E => {
+                for_level!(simd => table!(simd, Exponential<E>, sum_blocks::<Exponential<E>>))
+            }),
+        }
+    }
+}
+
+#[inline(always)]
+fn weigh<S: Isa, M: Map>(simd: S, weights: &Weights, start: usize, out: &mut [Line]) {
+    let numbers = weights.vector.numbers.window::<M::Element>(start, out.len() * LANES);
+    let map = M::new(&weights.units);
+    if let (Ok(tile), LANES) = (numbers.try_into(), out.len()) {
+        // The usual case, with its loop unrolled.
+        for (out, line) in out.iter_mut().zip(map.apply(load_tile::<S, M::Element>(simd, tile))) {
+            out.store(line);
+        }
+        return;
+    }
+    for (number, out) in out.iter_mut().enumerate() {
+        out.store(line_of(simd, numbers, number, map).1);
+    }
+}
+
+/// A line, which may reach past the end, as it is stored and as weights.
+#[inline(always)]
+pub fn line_of<S: Isa, M: Map>(
+    simd: S,
+    all: &[Stored<M>],
+    number: usize,
+    map: M,
+) -> (f64x8<S>, f64x8<S>) {
+    let (lines, few) = all.as_chunks();
+    if let Some(line) = lines.get(number) {
+        let x = M::Element::load(simd, line);
+        (x, map.apply([x])[0])
+    } else if number == lines.len() {
+        let x = M::Element::load_few(simd, few);
+        (x, map.apply_to_few(x, few.len()))
+    } else {
+        (splat(simd, 0.0), splat(simd, 0.0))
+    }
+}
+
+#[inline(always)]
+fn weigh_lines<S: Isa, M: Map>(simd: S, weights: &Weights, numbers: &[u64], out: &mut [Line]) {
+    let (all, map) = (weights.vector.numbers.typed::<M::Element>(), M::new(&weights.units));
+    for (&number, out) in numbers.iter().zip(out) {
+        out.store(line_of(simd, all, number as usize, map).1);
+    }
+}
+
+#[inline(always)]
+fn sum_lines<S: Isa, M: Map>(simd: S, weights: &Weights, numbers: &[u64], out: &mut [Line]) {
+    let (all, map) = (weights.vector.numbers.typed::<M::Element>(), M::new(&weights.units));
+    for (&number, out) in numbers.iter().zip(out) {
+        if let Some(tile) = all.as_chunks::<TILE>().0.get(number as usize) {
+            out.store(simd.row_sums(map.apply(load_tile::<S, M::Element>(simd, tile))));
+        } else {
+            for (row, sum) in out.0.iter_mut().enumerate() {
+                *sum = lane_sum(line_of(simd, all, number as usize * LANES + row, map).1);
+            }
+        }
+    }
+}
+
+#[inline(always)]
+fn prefix_sums<S: Isa, M: Map>(
+    simd: S,
+    weights: &Weights,
+    start: usize,
+    sign: Sign,
+    out: &mut [Line],
+) -> f64 {
+    let numbers = weights.vector.numbers.window::<M::Element>(start, out.len() * LANES);
+    let (map, mut least, mut total) = (M::new(&weights.units), splat(simd, 0.0), splat(simd, 0.0));
+    for (number, out) in out.iter_mut().enumerate() {
+        let (stored, line) = line_of(simd, numbers, number, map);
+        let sums = simd.scan(line);
+        out.store(total + sums);
+        (least, total) = (least.min(stored), total + sums[LANES - 1]);
+    }
+    let is_forbidden = M::HAS_SIGN && sign == Sign::NonNegative && least.simd_lt(0.0).any_true();
+    if is_forbidden { f64::NAN } else { total[0] }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::random::Rng;
+    use crate::simd::math::LIFT;
+    use crate::simd::{at_each_level, flat};
+    use crate::weights::Maxima;
+
+    /// The scalar twin of every kernel is a loop over these.
+    fn plain_weights(vector: &Vector) -> Vec<f64> {
+        let stored = Vec::from_iter((0..vector.len()).map(|at| vector.numbers.get(at)));
+        let largest = stored.iter().copied().fold(f64::MIN, f64::max);
+        let weight = |x: &f64| match vector.transform() {
+            Transform::Plain => x.abs(),
+            Transform::Softmax { temperature, .. } => LIFT * ((x - largest) / temperature).exp(),
+        };
+        stored.iter().map(weight).chain([0.0; 2 * LANES * TILE]).collect()
+    }
+
+    fn check(vector: &Vector) {
+        let (due, lines) = (plain_weights(vector), vector.len().div_ceil(LANES * TILE));
+        let agrees = |seen: &[Line], due: &[f64]| {
+            flat(seen).iter().zip(due).all(|(seen, due)| (seen - due).abs() <= 3e-9 * due)
+        };
+        let sums = |len| Vec::from_iter(due.chunks(len).map(|part| part.iter().sum::<f64>()));
+        let weights = Weights::summed(vector, Sign::Any, None).unwrap();
+        let mut out = vec![Line::ZERO; lines * TILE];
+        let numbers = Vec::from_iter(0..out.len() as u64);
+        out.chunks_mut(LANES).zip(0..).for_each(|(tile, at)| weights.weigh(at * TILE, tile));
+        assert!(agrees(&out, &due));
+        weights.weigh_lines(&numbers, &mut out);
+        assert!(agrees(&out, &due));
+        weights.sum_lines(&numbers, &mut out);
+        assert!(agrees(&out, &sums(LANES)));
+        assert_eq!(weights.prefix_sums(0, Sign::Any, &mut out), out[out.len() - 1].0[LANES - 1]);
+        let ends = Vec::from_iter((1..due.len()).map(|end| due[..end].iter().sum()));
+        assert!(agrees(&out, &ends) && flat(&out).is_sorted());
+        let mut maxima = vec![Maxima::default(); lines];
+        for tiles in [2, 1] {
+            let pass = BlockPass::new(&mut out[..lines], Sign::Any);
+            weights.sum_blocks(0, BlockPass { tiles, maxima: &mut maxima, ..pass });
+            assert!(agrees(&out[..lines], &sums(tiles * TILE)));
+        }
+        for (block, weights) in due.chunks(TILE).take(lines * LANES).enumerate() {
+            let (line, max) = (block / LANES, weights.iter().copied().fold(0.0, f64::max));
+            let bound =
+                for_level!(simd => maxima[line].bounds(out[line].load(simd))[block % LANES]);
+            assert!(max * (1.0 - 3e-9) <= bound && bound <= 1.04 * max);
+        }
+    }
+
+    #[test]
+    fn every_kernel_gives_what_a_scalar_loop_does() {
+        let mut rng = Rng::new(1, 0);
+        at_each_level(|| {
+            for len in [1, 7, 8, 63, 64, 65, 512, 1100] {
+                let doubles = Vec::from_iter((0..len).map(|_| 8.0 * rng.uniform() - 4.0));
+                let floats = Vec::from_iter(doubles.iter().map(|&x| x as f32));
+                let halves = Vec::from_iter(floats.iter().map(|x| (x.to_bits() >> 16) as u16));
+                let (f16, bf16) = (Vector::f16(&halves), Vector::bf16(&halves));
+                for vector in [Vector::from(&doubles), Vector::from(&floats), f16, bf16] {
+                    check(&vector);
+                    check(&vector.softmax(0.7).unwrap());
+                }
+            }
+        });
+    }
+}

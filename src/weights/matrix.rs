@@ -1,0 +1,206 @@
+//! The caller's numbers as rows: dense with any strides, or CSR, and perhaps only some of them.
+
+use std::ops::Range;
+
+use super::Vector;
+use crate::error::{Result, fail};
+use crate::simd::{dispatch, prefetch};
+
+/// How many rows ahead a selection is fetched.
+const AHEAD: usize = 8;
+
+#[derive(Clone, Copy)]
+pub enum Integers<'a> {
+    Narrow(&'a [i32]),
+    Wide(&'a [i64]),
+}
+
+/// `each_width!(integers, slice => expression)`.
+macro_rules! each_width {
+    ($integers:expr, $slice:ident => $body:expr) => {
+        match $integers {
+            Integers::Narrow($slice) => $body,
+            Integers::Wide($slice) => $body,
+        }
+    };
+}
+
+impl Integers<'_> {
+    #[inline(always)]
+    pub fn get(self, index: usize) -> i64 {
+        match self {
+            Self::Narrow(slice) => slice[index].into(),
+            Self::Wide(slice) => slice[index],
+        }
+    }
+
+    #[inline(always)]
+    fn prefetch(self, index: usize) {
+        each_width!(self, slice => prefetch(slice, index));
+    }
+
+    /// Whether all in `range` lie in `0..limit`.
+    #[inline(always)]
+    fn are_below(self, range: Range<usize>, limit: usize) -> bool {
+        // Without their signs, negative numbers are the largest.
+        let largest = each_width!(self, slice => {
+            slice[range].iter().map(|x| x.cast_unsigned()).max().map(|x| x.cast_signed() as isize)
+        });
+        largest.is_none_or(|x| x >= 0 && (x as usize) < limit)
+    }
+}
+
+/// The sum of the steps between offsets, each cut to `cap`, unless any offset or step is negative.
+fn capped_lengths<T: Copy + Into<i64>>(offsets: &[T], cap: i64) -> Option<usize> {
+    dispatch!(_simd => {
+        let (mut sum, mut signs) = (0i64, 0);
+        for pair in offsets.windows(2) {
+            let (start, end): (i64, i64) = (pair[0].into(), pair[1].into());
+            let len = end.wrapping_sub(start);
+            (sum, signs) = (sum.wrapping_add(len.min(cap)), signs | start | end | len);
+        }
+        (signs >= 0).then_some(sum as usize)
+    })
+}
+
+#[derive(Clone, Copy)]
+pub enum Layout<'a> {
+    Dense { row_stride: usize, col_stride: usize },
+    Csr { offsets: Integers<'a>, columns: Option<Integers<'a>> },
+}
+
+/// Numbers as rows. A softmax applies to each row by itself. The same numbers give the same result
+/// in any dense layout.
+#[derive(Clone, Copy)]
+pub struct Matrix<'a> {
+    pub(crate) values: Vector<'a>,
+    rows: usize,
+    pub(crate) cols: usize,
+    pub(crate) layout: Layout<'a>,
+    pub(crate) selected: Option<&'a [i64]>,
+}
+
+impl<'a> Matrix<'a> {
+    /// Checks a dense shape. Selected rows and CSR offsets are checked by `checked_len`.
+    pub(crate) fn new(
+        values: Vector<'a>,
+        (rows, cols): (usize, usize),
+        mut layout: Layout<'a>,
+    ) -> Result<Self> {
+        if let Layout::Dense { row_stride, col_stride } = &mut layout {
+            let reach = |count: usize, stride: usize| (count - 1) as u128 * stride as u128;
+            let len = values.len();
+            if rows == 0 || cols == 0 {
+                *row_stride = 0;
+            } else if reach(rows, *row_stride).saturating_add(reach(cols, *col_stride))
+                >= len as u128
+            {
+                let (row, col) = (rows - 1, cols - 1);
+                return fail!(Argument, "row {row}, column {col} lies past the {len} values");
+            } else if cols > 1 << 56 {
+                return fail!(Argument, "{cols} columns are more than memory can hold");
+            }
+            if cols <= 1 {
+                *col_stride = 1;
+            }
+        }
+        Ok(Self { values, rows, cols, layout, selected: None })
+    }
+
+    /// The number of rows in use. They are known by their `position` among these.
+    #[inline]
+    pub(crate) fn len(&self) -> usize {
+        self.selected.map_or(self.rows, <[_]>::len)
+    }
+
+    /// The number that the caller knows a row by.
+    #[inline(always)]
+    pub(crate) fn row(&self, position: usize) -> usize {
+        self.selected.map_or(position, |selected| selected[position] as usize)
+    }
+
+    /// The length of a row, which the other methods may be asked about once this has succeeded.
+    #[inline(always)]
+    pub(crate) fn checked_len(&self, position: usize) -> Result<usize> {
+        let (row, rows, stored) = (self.row(position), self.rows, self.values.len());
+        if row >= rows {
+            let row = row as i64;
+            return fail!(Index, "selected[{position}] is row {row}, but there are {rows} rows");
+        }
+        let Layout::Csr { offsets, .. } = self.layout else { return Ok(self.cols) };
+        let (start, end) = (offsets.get(row), offsets.get(row + 1));
+        if start > end {
+            return fail!(Index, "row {row}: the offsets fall from {start} to {end}");
+        } else if start < 0 || end as usize > stored {
+            return fail!(Index, "row {row}: offsets {start} to {end} leave the {stored} values");
+        }
+        Ok((end - start) as usize)
+    }
+
+    /// The numbers in some consecutive rows, and how many of those are among the first `cap` of
+    /// their row. `None` leaves it to `checked_len`: the rows are selected, or faulty.
+    pub(crate) fn tally(&self, rows: Range<usize>, cap: usize) -> Option<(usize, usize)> {
+        let offsets = match (self.layout, self.selected) {
+            (_, Some(_)) => return None,
+            (Layout::Csr { offsets, .. }, None) => offsets,
+            (Layout::Dense { .. }, None) => {
+                let all = |each: usize| rows.len().saturating_mul(each);
+                return Some((all(self.cols), all(self.cols.min(cap))));
+            }
+        };
+        let cap = cap.min(self.values.len()) as i64;
+        let capped =
+            each_width!(offsets, all => capped_lengths(all.get(rows.start..=rows.end)?, cap))?;
+        let (start, end) = (offsets.get(rows.start) as usize, offsets.get(rows.end) as usize);
+        (end <= self.values.len()).then(|| (end - start, capped))
+    }
+
+    /// Where in `values` a row starts, and that plus its length.
+    #[inline(always)]
+    pub(crate) fn span(&self, position: usize) -> Range<usize> {
+        let row = self.row(position);
+        match self.layout {
+            Layout::Dense { row_stride, .. } => row * row_stride..row * row_stride + self.cols,
+            Layout::Csr { offsets, .. } => offsets.get(row) as usize..offsets.get(row + 1) as usize,
+        }
+    }
+
+    #[inline(always)]
+    pub(crate) fn columns(&self) -> Option<Integers<'a>> {
+        match self.layout {
+            Layout::Dense { .. } => None,
+            Layout::Csr { columns, .. } => columns,
+        }
+    }
+
+    #[inline(always)]
+    pub(crate) fn check_columns(&self, position: usize) -> Result<()> {
+        match self.columns() {
+            Some(columns) if !columns.are_below(self.span(position), self.cols) => {
+                let (row, cols) = (self.row(position), self.cols);
+                let mut columns = self.span(position).map(|place| columns.get(place));
+                let column = columns.find(|&x| x < 0 || x as usize >= cols).unwrap_or_default();
+                fail!(Index, "row {row} has the column {column}, but there are {cols} columns")
+            }
+            _ => Ok(()),
+        }
+    }
+
+    /// Selected rows lie anywhere, so start loading those that come soon after `position`.
+    #[inline(always)]
+    pub(crate) fn prefetch_after(&self, position: usize) {
+        let Some(selected) = self.selected.filter(|rows| position + 2 * AHEAD < rows.len()) else {
+            return;
+        };
+        if let Layout::Csr { offsets, .. } = self.layout {
+            offsets.prefetch(selected[position + 2 * AHEAD] as usize);
+        }
+        let span = self.span(position + AHEAD);
+        let near = span.len().min(32);
+        self.values.numbers.prefetch(span.start, near);
+        if let Some(columns) = self.columns() {
+            columns.prefetch(span.start);
+            columns.prefetch(span.start + near);
+        }
+    }
+}
