@@ -15,9 +15,9 @@ static void *draw_from_shared_handles(void *slot) {
     const uint64_t stream = *(uint64_t *)slot;
     sps_context *ctx = sps_context_new(1, stream);
     uint64_t digest = 0;
-    for (unsigned round = 0; round < (slowed() ? 5 : 100); round++) {
+    for (unsigned round = 0; round < (slowed() ? SCHEMES : 100); round++) {
         int64_t drawn[2 * DRAWS + 1];
-        OK(sps_tree_sample(ctx, tree, DRAWS, 1 + round % 5, drawn, NULL));
+        OK(sps_tree_sample(ctx, tree, DRAWS, 1 + round % SCHEMES, drawn, NULL));
         OK(sps_alias_sample(ctx, alias, DRAWS, drawn + DRAWS));
         OK(sps_tree_draw(ctx, tree, drawn + 2 * DRAWS));
         for (size_t i = 0; i < LEN(drawn); i++) digest = scramble(digest + (uint64_t)drawn[i]);
@@ -56,6 +56,29 @@ static void many_threads_draw_from_const_handles(void) {
     sps_alias_free(alias);
 }
 
+static void *fail_with_a_nan(void *ctx) {
+    const uint16_t halves[] = {0, 0, 0x7e00};
+    int64_t index;
+    CHECK(sps_sample(ctx, sps_f16(halves, 3), 1, SPS_UNIFORM, &index, NULL) == SPS_ERR_VALUE);
+    return NULL;
+}
+
+/* As in Go or Node, the thread that made the call is not the one that asks, and may have ended. */
+static void a_context_carries_its_message_to_another_thread(void) {
+    sps_context *ctx = sps_context_new(1, 0), *other = sps_context_new(1, 1);
+    pthread_t thread;
+    double number;
+    CHECK(pthread_create(&thread, NULL, fail_with_a_nan, ctx) == 0);
+    CHECK(pthread_join(thread, NULL) == 0);
+    CHECK(!strcmp(sps_context_last_error(other), ""));
+    /* Neither a success nor another context's failure changes it. */
+    OK(sps_context_uniform(ctx, &number, 1));
+    CHECK(sps_context_uniform(other, NULL, 1) == SPS_ERR_ARGUMENT);
+    CHECK(!strcmp(sps_context_last_error(ctx), "weights[2] is NaN"));
+    sps_context_free(ctx);
+    sps_context_free(other);
+}
+
 static void a_child_carries_on_after_a_threaded_call(void) {
     enum { ROWS = 600, COLS = 2000 };
     static float weights[ROWS * COLS];
@@ -82,7 +105,7 @@ static void a_child_carries_on_after_a_threaded_call(void) {
 static void *make_every_call(void *unused) {
     const size_t lengths[] = {5, 200, 3000};
     for (const call *call = calls; call->name; call++) {
-        for (unsigned variant = 0; variant < VARIANTS; variant += slowed() ? 9 : 1) {
+        for (unsigned variant = 0; variant < VARIANTS; variant = after(variant)) {
             for (size_t i = 0; i < LEN(lengths); i++) {
                 prepare(call, vary(lengths[i], variant));
                 const bool skip = redundant();
@@ -109,6 +132,7 @@ int main(void) {
     /* First, because the C library would give this thread a larger stack left by an earlier one. */
     a_stack_of_128_kib_is_enough();
     many_threads_draw_from_const_handles();
+    a_context_carries_its_message_to_another_thread();
     a_child_carries_on_after_a_threaded_call();
     return 0;
 }

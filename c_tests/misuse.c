@@ -17,7 +17,6 @@ static const struct {
     /* In bytes, this wraps round to 8. */
     {LENGTH, SIZE_MAX / 8 + 2, IS(ARGUMENT) | IS(MEMORY)},
     {ROOM, 1, IS(CAPACITY)},
-    {ENUMERATOR, 6, IS(ARGUMENT)},
     {ENUMERATOR, 0x101, IS(ARGUMENT)},
     {ENUMERATOR, UINT32_MAX, IS(ARGUMENT)},
     {INDEX, UINT64_MAX, IS(INDEX)},
@@ -26,10 +25,10 @@ static const struct {
     {WEIGHT, INFINITE, IS(VALUE)},
     {MASS, NOT_A_NUMBER, IS(VALUE) | IS(INDEX)},
     {MASS, MINUS_TEN, IS(INDEX)},
-    {TEMPERATURE, 0, IS(ARGUMENT)},
-    {TEMPERATURE, NOT_A_NUMBER, IS(ARGUMENT)},
-    {TEMPERATURE, INFINITE, IS(ARGUMENT)},
-    {TEMPERATURE, MINUS_TEN, IS(ARGUMENT)},
+    {POSITIVE, 0, IS(ARGUMENT)},
+    {POSITIVE, NOT_A_NUMBER, IS(ARGUMENT)},
+    {POSITIVE, INFINITE, IS(ARGUMENT)},
+    {POSITIVE, MINUS_TEN, IS(ARGUMENT)},
 };
 
 static void expect_refusal(unsigned statuses) {
@@ -47,7 +46,7 @@ static void refuse(argument *a, uint64_t bits, unsigned statuses, const char *wh
     a->passed = valid;
 }
 
-/* With all its bits set, the last element is a NaN of any type, or the index -1. */
+/* With all its bits set, the last element is a NaN of any float type, or the integer -1. */
 static void refuse_last_element(argument *a, unsigned statuses) {
     unsigned char *last = (unsigned char *)a->data + (a->len - 1) * a->size, valid[8];
     snprintf(remark, sizeof remark, "the last element of %s is spoiled", a->name);
@@ -76,13 +75,19 @@ static void spoil_pointer(argument *a) {
 
 static void spoil_each_argument(const call *call, scene scene) {
     prepare(call, scene);
+    /* Where the scheme changes nothing, its variants still try each layout. */
+    const bool skip = now.dtype != SPS_F64 && redundant();
     OK(perform());
     const uint64_t expected = result_digest();
     finish();
+    if (skip) return;
 
     prepare(call, scene);
     for (argument *a = arguments; a < arguments + argument_count; a++) {
         if (a->role < LENGTH) spoil_pointer(a);
+        /* Far enough to try every element type and scheme that only other calls accept. */
+        for (uint32_t beyond = 1; a->role == ENUMERATOR && beyond <= 6; beyond++)
+            refuse(a, a->last + beyond, IS(ARGUMENT), "not one that the call accepts");
         for (size_t i = 0; i < LEN(bad_scalars); i++)
             if (bad_scalars[i].role == a->role)
                 refuse(a, bad_scalars[i].bits, bad_scalars[i].statuses, "out of range");
@@ -107,6 +112,7 @@ static void calls_without_a_status_accept_null(void) {
     sps_tree_free(NULL);
     sps_alias_free(NULL);
     sps_reservoir_free(NULL);
+    CHECK(!strcmp(sps_context_last_error(NULL), ""));
     CHECK(sps_tree_len(NULL) == 0);
     CHECK(!(sps_tree_total(NULL) > 0));
     CHECK(sps_reservoir_len(NULL) == 0);
@@ -118,7 +124,7 @@ int main(void) {
     calls_without_a_status_accept_null();
     for (const call *call = calls; call->name; call++) {
         if (strncmp(call->name, "sps_", 4)) continue;
-        for (unsigned variant = 0; variant < VARIANTS; variant += slowed() ? 7 : 1) {
+        for (unsigned variant = 0; variant < VARIANTS; variant = after(variant)) {
             scene scene = vary(variant % 2 ? 24 : 300, variant);
             scene.rows = 3;
             scene.k = 5;

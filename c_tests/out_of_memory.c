@@ -71,14 +71,23 @@ static void absurd_sizes_are_refused(void) {
 int main(void) {
     const size_t lengths[] = {8, 64, 700, 9000};
     for (const call *call = calls; call->name; call++) {
-        for (unsigned variant = 0; variant < VARIANTS; variant++)
-            for (size_t i = 0; i < LEN(lengths); i++)
-                if ((variant + i) % (slowed() ? 16 : i == 3 ? 3 : 1) == 0)
+        prepare(call, vary(1, 0));
+        const bool threaded = shares_out(), has_scheme = follows_scheme(), has_type = find("dtype");
+        const bool draws = has_scheme && strstr(call->name, "sample");
+        finish();
+        for (unsigned variant = 0; variant < VARIANTS; variant++) {
+            for (size_t i = 0; i < LEN(lengths); i++) {
+                /* Where schemes multiply types, a part of the pairs still has each of both. */
+                const unsigned one_in = !(has_scheme && has_type) ? 1 : i == 3 ? 6 : 2;
+                if ((variant + i) % (slowed() ? 37 : one_in) == 0)
                     fail_each_allocation(call, vary(lengths[i], variant));
-        /* `find` still knows the arguments of the last trial. */
-        scene threaded = large(strstr(call->name, "sample") ? 27 : find("scheme") ? 9 : 5);
-        threaded.threads = 2;
-        if (!slowed() && find("ctx") && find("input")) fail_each_allocation(call, threaded);
+            }
+        }
+        if (slowed() || !threaded) continue;
+        const sps_scheme scheme = draws ? SPS_WITHOUT_REPLACEMENT : has_scheme ? SPS_MIN_VARIANCE : 1;
+        scene scene = large(variant_of(scheme, has_type ? SPS_F32 : SPS_F64, draws && find("scheme")));
+        scene.threads = 2;
+        fail_each_allocation(call, scene);
     }
     /* Or else the allocator is not ours, and nothing was tested. */
     CHECK(refusals > 50);

@@ -24,6 +24,7 @@ static void the_library_describes_itself(void) {
     const sps_status status = sps_sample(ctx, sps_f64(weights, 3), 1, SPS_UNIFORM, indices, NULL);
     CHECK(!strcmp(sps_status_name(status), "SPS_ERR_VALUE"));
     CHECK(!strcmp(sps_last_error(), "weights[2] is NaN"));
+    CHECK(!strcmp(sps_context_last_error(ctx), "weights[2] is NaN"));
 }
 
 static void a_vector_is_sampled_and_sparsified(void) {

@@ -6,7 +6,6 @@ enum { READ, WRITE };
 enum { MUST, MAY };
 
 static void *pointer(const argument *a) { return (void *)(uintptr_t)a->passed; }
-static size_t size_of(sps_dtype dtype) { return dtype == SPS_F64 ? 8 : dtype == SPS_F32 ? 4 : 2; }
 
 /* Scalars. */
 
@@ -27,13 +26,16 @@ static double real(const char *name, role role, double value) {
 
 static size_t length(const char *name, size_t len) { return scalar(name, LENGTH, len); }
 static size_t room(const char *name, size_t len) { return scalar(name, ROOM, len); }
-static uint32_t enumerator(const char *name, uint32_t value) {
-    return (uint32_t)scalar(name, ENUMERATOR, value);
+static uint32_t enumerator(const char *name, uint32_t value, uint32_t last) {
+    const uint32_t passed = (uint32_t)scalar(name, ENUMERATOR, value);
+    find(name)->last = last;
+    return passed;
 }
-static sps_scheme scheme(void) { return enumerator("scheme", now.scheme); }
+static sps_scheme scheme(void) { return enumerator("scheme", now.scheme, SCHEMES); }
 static sps_scheme reservoir_scheme(void) {
     return now.scheme % 2 ? SPS_MIN_VARIANCE : SPS_WITHOUT_REPLACEMENT;
 }
+static sps_scheme law(void) { return enumerator("law", reservoir_scheme(), SPS_MIN_VARIANCE); }
 static double weight(void) { return real("weight", WEIGHT, 0.1); }
 
 /* The items in a handle. */
@@ -50,11 +52,12 @@ static size_t slots(size_t n) { return repeats() ? now.k : distinct(n); }
 static size_t draws(void) { return repeats() ? length("k", now.k) : now.k; }
 
 static size_t group(void) {
-    const size_t groups[] = {4, 2, 8, 7, 16, 33, 256};
-    const size_t wish = groups[(now.n + now.dtype) % LEN(groups)];
+    const size_t sizes[] = {4, 2, 8, 7, 16, 33, 256};
+    const size_t wish = sizes[(now.n + now.dtype) % LEN(sizes)];
     return wish <= now.n ? wish : 4;
 }
 static size_t keep(void) { return 1 + now.k % group(); }
+static size_t groups(void) { return now.n / group(); }
 
 /* Outputs. */
 
@@ -93,27 +96,48 @@ static void *creation(role creates) {
 
 static sps_buffer values(size_t len) {
     return (sps_buffer){output("values", len, size_of(now.out_dtype)), room("values.len", len),
-                        enumerator("values.dtype", now.out_dtype)};
+                        enumerator("values.dtype", now.out_dtype, FLOATS)};
 }
 
 /* Inputs. */
 
-static sps_vector numbers(role role, size_t len, bool is_signed, bool logits) {
+/* What a call makes of its numbers. */
+enum {
+    SIGNED = 1,    /* they may be negative */
+    PLAIN = 2,     /* it refuses a softmax view */
+    FLOAT = 4,     /* it refuses integers */
+    LOGITS = 8,    /* it reads a plain view as logits */
+    REWRITTEN = 16 /* they are in a buffer, not in a view */
+};
+
+static void *elements(size_t len, unsigned use, bool logits) {
+    role role = use & REWRITTEN ? IN_PLACE : NUMBERS;
     bool fresh;
     argument *a = array("input", role, len, size_of(now.dtype), &fresh);
-    if (fresh) fill_numbers(a->data, len, now.dtype, now.profile, is_signed, logits);
-    sps_vector view = {pointer(a), length("input.len", len), enumerator("dtype", now.dtype), 0, 1};
-    if (role != IN_PLACE) view.transform = enumerator("transform", logits);
-    if (logits) view.temperature = real("temperature", TEMPERATURE, 0.03);
+    if (fresh) fill_numbers(a->data, len, now.dtype, now.profile, use & SIGNED, logits);
+    return pointer(a);
+}
+
+static sps_vector numbers(size_t len, unsigned use) {
+    if (use & FLOAT && now.dtype > FLOATS) now.dtype = 1 + now.dtype % FLOATS;
+    const bool softmax = now.softmax && !(use & PLAIN);
+    const sps_dtype last = use & FLOAT || softmax ? FLOATS : DTYPES;
+    sps_vector view = {elements(len, use, softmax || use & LOGITS), length("input.len", len),
+                       enumerator("dtype", now.dtype, last), SPS_PLAIN, 1};
+    if (!(use & REWRITTEN))
+        view.transform = enumerator("transform", softmax, !(use & PLAIN) && now.dtype <= FLOATS);
+    if (softmax) view.temperature = real("temperature", POSITIVE, 0.03);
     return view;
 }
 
-static sps_vector weights(void) { return numbers(NUMBERS, now.n, false, now.softmax); }
-static sps_vector chunk(void) { return numbers(NUMBERS, now.n, false, false); }
-static sps_vector signed_vector(size_t len) { return numbers(NUMBERS, len, true, now.softmax); }
+static sps_vector weights(void) { return numbers(now.n, 0); }
+static sps_vector signed_vector(size_t len) { return numbers(len, SIGNED); }
+static sps_vector chunk(void) {
+    return numbers(now.n, reservoir_scheme() == SPS_MIN_VARIANCE ? PLAIN | SIGNED : PLAIN);
+}
 
 static sps_buffer in_place(void) {
-    const sps_vector view = numbers(IN_PLACE, now.n, true, false);
+    const sps_vector view = numbers(now.n, SIGNED | PLAIN | FLOAT | REWRITTEN);
     return (sps_buffer){(void *)view.data, view.len, view.dtype};
 }
 
@@ -138,9 +162,9 @@ static const uint64_t *generator_state(void) {
     return pointer(a);
 }
 
-static sps_matrix matrix(bool is_signed) {
+static sps_matrix matrix(unsigned use) {
     const size_t stored = now.rows * now.cols, size = now.layout == CSR32 ? 4 : 8;
-    const sps_vector all = numbers(NUMBERS, stored, is_signed, now.softmax);
+    const sps_vector all = numbers(stored, use);
     const size_t rows = length("rows", now.rows);
     if (now.layout == DENSE) return sps_dense(all, rows, length("cols", now.cols));
     if (now.layout == COLUMN_MAJOR)
@@ -157,11 +181,14 @@ static sps_matrix matrix(bool is_signed) {
     if (now.layout != RAGGED) find("columns")->optional = true;
     sps_matrix view = size == 4 ? sps_csr32(all, rows, cols, offsets, columns)
                                 : sps_csr64(all, rows, cols, offsets, columns);
-    view.index_bits = enumerator("index_bits", view.index_bits);
+    view.index_bits = enumerator("index_bits", view.index_bits, 64);
     return view;
 }
 
+
 /* Handles. */
+
+size_t weights_held(void) { return held(); }
 
 static void *new_handle(role role, uint64_t stream) {
     sps_context *ctx = sps_context_new(2024, stream);
@@ -169,24 +196,28 @@ static void *new_handle(role role, uint64_t stream) {
     OK(sps_context_set_threads(ctx, now.threads));
     if (role == CONTEXT) return ctx;
 
-    double *numbers = malloc(held() * sizeof *numbers), least, most;
+    const size_t len = weights_held();
+    double *numbers = malloc(len * sizeof *numbers), least, most;
     CHECK(numbers != NULL);
-    fill_numbers(numbers, held(), SPS_F64, now.profile == VAST ? EVEN : now.profile, false, false);
-    const sps_vector view = sps_f64(numbers, held());
-    sps_tree *tree = NULL;
-    sps_alias *alias = NULL;
-    sps_reservoir *reservoir = NULL;
-    if (role == TREE) OK(sps_tree_new(view, &tree));
+    fill_numbers(numbers, len, SPS_F64, now.profile == VAST ? EVEN : now.profile, false, false);
+    const sps_vector view = sps_f64(numbers, len);
+    union {
+        sps_tree *tree;
+        sps_alias *alias;
+        sps_reservoir *reservoir;
+        void *any;
+    } made = {NULL};
+    if (role == TREE) OK(sps_tree_new(view, &made.tree));
     /* A tree that has been asked has more to keep up. */
-    if (role == TREE && now.k % 2) OK(sps_tree_extremes(tree, &least, &most));
-    if (role == ALIAS) OK(sps_alias_new(view, &alias));
+    if (role == TREE && now.k % 2) OK(sps_tree_extremes(made.tree, &least, &most));
+    if (role == ALIAS) OK(sps_alias_new(view, &made.alias));
     if (role == RESERVOIR) {
-        OK(sps_reservoir_new(now.k, reservoir_scheme(), &reservoir));
-        OK(sps_reservoir_push(ctx, reservoir, (int64_t)((stream - 1) * held()), view));
+        OK(sps_reservoir_new(now.k, reservoir_scheme(), &made.reservoir));
+        OK(sps_reservoir_push(ctx, made.reservoir, (int64_t)((stream - 1) * held()), view));
     }
     free(numbers);
     sps_context_free(ctx);
-    return tree ? (void *)tree : alias ? (void *)alias : (void *)reservoir;
+    return made.any;
 }
 
 static argument *handle(const char *name, role role, bool written, uint64_t stream) {

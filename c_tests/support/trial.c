@@ -11,6 +11,12 @@ argument arguments[MAX_ARGUMENTS];
 size_t argument_count;
 char remark[100];
 static const call *current;
+/* The element type of the scene as it was given. A call that takes only floats replaces it. */
+static sps_dtype wished_dtype;
+
+unsigned variant_of(sps_scheme scheme, sps_dtype dtype, bool softmax) {
+    return scheme - 1 + SCHEMES * (dtype - 1 + (softmax ? DTYPES : 0));
+}
 
 scene vary(size_t n, unsigned variant) {
     const uint64_t random = scramble(n << 16 | variant);
@@ -20,12 +26,13 @@ scene vary(size_t n, unsigned variant) {
                    .cols = n,
                    .k = ks[(random >> 16) % LEN(ks)],
                    .threads = 1,
-                   .scheme = 1 + variant % 5,
-                   .dtype = 1 + variant / 5 % 4,
-                   .softmax = variant / 20 % 2,
-                   .out_dtype = 1 + (random >> 24) % 4,
+                   .scheme = 1 + variant % SCHEMES,
+                   .dtype = 1 + variant / SCHEMES % DTYPES,
+                   .softmax = variant / SCHEMES >= DTYPES,
+                   .out_dtype = 1 + (random >> 24) % FLOATS,
                    .profile = (profile)((random >> 32) % TINY),
-                   .layout = (layout)((random >> 40) % LAYOUTS)};
+                   .layout = (layout)((random >> 40) % LAYOUTS),
+                   .choice = (unsigned)(random >> 48)};
 }
 
 scene large(unsigned variant) {
@@ -40,10 +47,10 @@ static void describe(void) {
     if (!current) return;
     fprintf(stderr,
             "in %s: %s\nn %zu, %zu x %zu, k %zu, scheme %u, dtype %u to %u, softmax %d, "
-            "profile %d, layout %d, threads %zu, at_page_start %d, %s\n",
+            "profile %d, layout %d, choice %u, threads %zu, at_page_start %d, %s\n",
             current->name, remark, now.n, now.rows, now.cols, now.k, now.scheme, now.dtype,
-            now.out_dtype, now.softmax, now.profile, now.layout, now.threads, now.at_page_start,
-            sps_simd_level());
+            now.out_dtype, now.softmax, now.profile, now.layout, now.choice, now.threads,
+            now.at_page_start, sps_simd_level());
 }
 
 static void crashed(int number) {
@@ -61,6 +68,7 @@ void prepare(const call *call, scene scene) {
     }
     current = call;
     now = scene;
+    wished_dtype = scene.dtype;
     argument_count = 0;
     call->run(true);
 }
@@ -73,10 +81,22 @@ argument *find(const char *name) {
     return NULL;
 }
 
+int64_t integer_at(const argument *array, size_t i) {
+    return array->size == 4 ? ((const int32_t *)array->data)[i] : ((const int64_t *)array->data)[i];
+}
+
+bool follows_scheme(void) {
+    return find("scheme");
+}
+
+bool shares_out(void) {
+    return find("ctx") && find("dtype");
+}
+
 bool redundant(void) {
-    const bool has_scheme = find("scheme") || (now.scheme == 2 && strstr(current->name, "reservoir"));
-    return (now.scheme != 1 && !has_scheme) || (now.dtype != SPS_F64 && !find("input")) ||
-           (now.softmax && !find("temperature"));
+    const bool second_law = now.scheme == 2 && strstr(current->name, "reservoir");
+    return (now.scheme != 1 && !follows_scheme() && !second_law) || now.dtype != wished_dtype ||
+           (now.dtype != SPS_F64 && !find("dtype")) || (now.softmax && !find("temperature"));
 }
 
 argument *enrol(const char *name, role role, bool *fresh) {
@@ -141,7 +161,7 @@ static uint64_t handle_digest(role role, const void *handle) {
     return hash(hash(hash(0, state, sizeof state), draws, sizeof draws), saved, size);
 }
 
-static bool is_handle(const argument *a) { return a->role >= CONTEXT && a->role <= RESERVOIR; }
+static bool is_handle(const argument *a) { return a->role >= CONTEXT && a->role < LENGTH; }
 
 static void *created(const argument *a) {
     void *handle;
@@ -150,10 +170,10 @@ static void *created(const argument *a) {
 }
 
 /* Slots past the count, or past the last offset, hold unspecified values. */
-static size_t filled(const argument *a) {
+size_t filled(const argument *a) {
     const argument *count = find("count"), *offsets = find("offsets");
     if (a->role != OUTPUT || a == offsets) return a->len;
-    if (offsets) return (size_t)((const int64_t *)offsets->data)[offsets->len - 1];
+    if (offsets) return (size_t)integer_at(offsets, offsets->len - 1);
     return count ? *(const size_t *)count->data : a->len;
 }
 
@@ -184,6 +204,7 @@ void expect_nothing_done(uint64_t before) {
         /* A save that had too little room says how much it needs. */
         if (a->role == COUNT && !find("capacity")) CHECK(*(const size_t *)a->data == 0);
         if (a->role == CREATED) CHECK(created(a) == NULL);
+        if (a->role == CONTEXT) CHECK(!strcmp(sps_context_last_error(a->data), sps_last_error()));
     }
     CHECK(state_digest() == before);
 }

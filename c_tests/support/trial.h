@@ -20,16 +20,18 @@ typedef struct {
     bool softmax;
     profile profile;
     layout layout;
+    unsigned choice;    /* picks among the forms of an argument that only a few calls have */
     bool at_page_start; /* or else arrays end where their page ends */
 } scene;
 
 typedef enum {
     /* Arrays. */
-    NUMBERS, INDICES, BYTES, WORDS, IN_PLACE, OUTPUT, COUNT, CREATED,
+    NUMBERS, INDICES, BYTES, WORDS,
+    IN_PLACE, OUTPUT, COUNT, CREATED,
     /* Handles. */
     CONTEXT, TREE, ALIAS, RESERVOIR,
     /* Scalars. */
-    LENGTH, ROOM, ENUMERATOR, INDEX, WEIGHT, MASS, TEMPERATURE
+    LENGTH, ROOM, ENUMERATOR, INDEX, WEIGHT, MASS, POSITIVE,
 } role;
 
 typedef struct {
@@ -40,6 +42,7 @@ typedef struct {
     size_t len, size; /* of an array, and of its elements */
     bool written, optional;
     role creates;
+    uint32_t last; /* of an enumerator: the highest value that this call accepts */
 } argument;
 
 typedef struct {
@@ -49,15 +52,23 @@ typedef struct {
 
 /* calls.c; the last has no name. */
 extern const call calls[];
+/* The number of weights that fill_numbers gave the prepared call's handle. */
+size_t weights_held(void);
 
 extern scene now;
 extern argument arguments[];
 extern size_t argument_count;
 
-/* Variants 0 to VARIANTS - 1 have each scheme, element type and transform together once. The rest
- * of the scene is scrambled from both numbers. */
-enum { VARIANTS = 40 };
+enum { SCHEMES = SPS_MIN_VARIANCE };
+enum { FLOATS = SPS_BF16, DTYPES = SPS_BF16 };
+
+/* Variants 0 to VARIANTS - 1 have each scheme once with each element type, and once with each float
+ * type as logits. The rest of the scene is scrambled from both numbers. */
+enum { VARIANTS = SCHEMES * (DTYPES + FLOATS) };
 scene vary(size_t n, unsigned variant);
+unsigned variant_of(sps_scheme scheme, sps_dtype dtype, bool softmax);
+/* The next variant. A slowed program skips ahead to the next scheme, two element types on. */
+static inline unsigned after(unsigned variant) { return variant + (slowed() ? 2 * SCHEMES + 1 : 1); }
 /* Enough work for two threads. */
 scene large(unsigned variant);
 
@@ -67,6 +78,14 @@ void finish(void);
 
 /* The prepared argument of that name, or NULL. */
 argument *find(const char *name);
+/* Element i of an array of 32-bit or 64-bit integers. */
+int64_t integer_at(const argument *array, size_t i);
+/* How many slots of an array hold results, after a call that succeeded. */
+size_t filled(const argument *array);
+/* Whether the variant's scheme changes what the prepared call does. */
+bool follows_scheme(void);
+/* Whether the prepared call may share out a large scene among threads. */
+bool shares_out(void);
 /* Whether the prepared call would be much the same under an earlier variant. */
 bool redundant(void);
 /* A hash of the inputs and handles: all that a failed call must leave alone. */
@@ -89,7 +108,13 @@ void place(argument *array, size_t len, size_t size);
 
 /* numbers.c */
 
-uint64_t scramble(uint64_t word);
+static inline uint64_t scramble(uint64_t word) {
+    word = (word + 1) * 0x9e3779b97f4a7c15u;
+    word = (word ^ word >> 32) * 0xd6e8feb86659fd93u;
+    return word ^ word >> 32;
+}
+
+size_t size_of(sps_dtype dtype);
 /* The same bits on every platform. At least one number is not zero. */
 void fill_numbers(void *data, size_t len, sps_dtype dtype, profile profile, bool is_signed,
                   bool logits);
