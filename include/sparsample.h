@@ -58,6 +58,33 @@
 #define SPS_VERSION_PATCH 0
 
 /**
+ * The cuts are made at temperature 1, and only the draw at the rule's temperature.
+ */
+#define SPS_TEMPERATURE_LAST 1
+
+/**
+ * Min-p comes before top-k and top-p.
+ */
+#define SPS_MIN_P_FIRST 2
+
+/**
+ * Top-k keeps all the tokens that tie with the k-th.
+ */
+#define SPS_KEEP_TIES 4
+
+/**
+ * The draw comes from the rule's seed and position. The token then depends on the row and its rule
+ * alone: not on the context, the row's place or the other rows. All pairs of seed and position are
+ * independent. A call whose rules all have this leaves the context's generator alone.
+ */
+#define SPS_SEEDED 8
+
+/**
+ * The log-probability is that under softmax(logits), before temperature and cuts.
+ */
+#define SPS_RAW_LOG_PROBABILITY 16
+
+/**
  * Draws with replacement from weights that never change, in O(1) a draw (Walker's alias method).
  * It takes 8 bytes an item, also while it is built, and only memory limits its length.
  * Probabilities are held in steps of at most 2^-61, so an item whose share is below 2^-62 may never
@@ -213,6 +240,48 @@ typedef struct sps_matrix {
 } sps_matrix;
 
 /**
+ * How a row of logits becomes a distribution over tokens. Start from sps_decoding_default.
+ *
+ * Tokens rank by logit, and equal logits by lower index. The steps are temperature, top-k, top-p and
+ * min-p, each on what the last left, renormalised. The likeliest token always survives.
+ *
+ * For the distribution of Hugging Face, set SPS_KEEP_TIES; of llama.cpp, SPS_TEMPERATURE_LAST; of
+ * vLLM, SPS_MIN_P_FIRST | SPS_KEEP_TIES.
+ */
+typedef struct sps_decoding {
+  /**
+   * Divides the logits. Finite and not negative; 0 is greedy, and takes the first maximum.
+   */
+  double temperature;
+  /**
+   * Keeps the shortest prefix whose mass reaches this, or falls short by a millionth of it at most.
+   * In (0, 1]; 1 keeps all.
+   */
+  double top_p;
+  /**
+   * Keeps those with at least this share of the largest probability. In [0, 1]; 0 keeps all.
+   */
+  double min_p;
+  /**
+   * Keeps so many; 0 keeps all.
+   */
+  size_t top_k;
+  /**
+   * Used only under SPS_SEEDED: one for each request, say.
+   */
+  uint64_t seed;
+  /**
+   * Used only under SPS_SEEDED: the token's place in its text, say.
+   */
+  uint64_t position;
+  /**
+   * Any of SPS_TEMPERATURE_LAST, SPS_MIN_P_FIRST, SPS_KEEP_TIES, SPS_SEEDED and
+   * SPS_RAW_LOG_PROBABILITY. Another bit is SPS_ERR_ARGUMENT.
+   */
+  uint32_t flags;
+} sps_decoding;
+
+/**
  * The call succeeded.
  */
 #define SPS_OK 0
@@ -325,6 +394,14 @@ typedef struct sps_matrix {
  * any unbiased k-sparse estimate. If in doubt, sparsify with this.
  */
 #define SPS_MIN_VARIANCE 5
+
+/**
+ * The k largest positive weights, largest first, with ties to the lower index; of a softmax view, the
+ * largest logits. It uses no random number, and leaves the generator alone. Stores v[j] itself,
+ * rounded to nearest into any narrower type. So it is BIASED: the one scheme whose expectation is not
+ * the input. Wherever min(k, n) slots are enough for SPS_MIN_VARIANCE, they are for this too.
+ */
+#define SPS_TOP_K 7
 
 #ifdef __cplusplus
 extern "C" {
@@ -537,6 +614,30 @@ sps_status sps_sparsify_2_4(struct sps_context *ctx,
                             struct sps_buffer values);
 
 /**
+ * Magnitude pruning: keeps the `keep` numbers of largest magnitude in every `group` consecutive ones,
+ * with ties to the lower position. The arguments and the layout are those of sps_sparsify_groups,
+ * and the values those of SPS_TOP_K, so the result is BIASED. It uses no random number.
+ *
+ * Errors: SPS_ERR_VALUE, SPS_ERR_CAPACITY, SPS_ERR_OVERFLOW. Cost: O(length); 50 KiB of scratch
+ * memory for each thread.
+ */
+sps_status sps_prune_groups(struct sps_context *ctx,
+                            struct sps_vector vector,
+                            size_t keep,
+                            size_t group,
+                            uint8_t *positions,
+                            struct sps_buffer values);
+
+/**
+ * sps_prune_groups for 2 of 4, with the positions packed as sps_sparsify_2_4 packs them. Both calls
+ * take a faster path for this pattern, and the fastest if `values` has the type of `vector`.
+ */
+sps_status sps_prune_2_4(struct sps_context *ctx,
+                         struct sps_vector vector,
+                         uint8_t *metadata,
+                         struct sps_buffer values);
+
+/**
  * A row-major matrix. `values` holds at least rows * cols numbers.
  */
 struct sps_matrix sps_dense(struct sps_vector values, size_t rows, size_t cols);
@@ -617,6 +718,56 @@ sps_status sps_sparsify_rows(struct sps_context *ctx,
                              int64_t *offsets,
                              int64_t *indices,
                              struct sps_buffer values);
+
+/**
+ * Temperature 1, no cut and no flag.
+ */
+struct sps_decoding sps_decoding_default(void);
+
+/**
+ * Draws a token from each row of `logits`, or each selected row, independently. `rules_len` is 1, for
+ * one rule that serves all, or the number of those rows. `tokens` has a slot for each, and so has
+ * `log_probabilities` unless it is NULL. A log-probability is that of the distribution drawn from,
+ * unless the rule has SPS_RAW_LOG_PROBABILITY. Asking for it changes no token.
+ *
+ * The logits are a plain view of a floating-point type, in any layout; -inf is masked. In a CSR
+ * matrix with columns, the tokens are those columns. Probabilities are right to 2e-9, and for f64
+ * logits to double precision.
+ *
+ * Cost: one read of a row and a second look at its likeliest stretches, with no sort. Top-p without
+ * top-k may need a pass of exponentials too, as does a log-probability that is raw or has no cut. For
+ * rows of up to 2^20 logits, each thread reserves 32 bytes a logit, and touches only what it needs.
+ *
+ * Errors name the row, or the rule and its field: SPS_ERR_VALUE for NaN and +inf; SPS_ERR_EMPTY for a
+ * row with nothing unmasked; SPS_ERR_INDEX as for sps_sample_rows; SPS_ERR_ARGUMENT for a field out
+ * of range, and for one rule with SPS_SEEDED that would serve several rows.
+ */
+sps_status sps_sample_tokens(struct sps_context *ctx,
+                             struct sps_matrix logits,
+                             const struct sps_decoding *rules,
+                             size_t rules_len,
+                             int64_t *tokens,
+                             double *log_probabilities);
+
+/**
+ * What sps_sample_tokens draws from, for one row: the survivors, likeliest first, and their
+ * probabilities. `*count` is how many there are in all, and the first `capacity` of them are written.
+ * `tokens` has min(capacity, logits.len) slots, and so has `probabilities` unless it is NULL.
+ *
+ * A finite logit that no cut removes is a survivor, even if its probability is too small for a double.
+ * At temperature 0 there is one survivor. SPS_SEEDED and SPS_RAW_LOG_PROBABILITY have no effect, and
+ * the generator is left alone.
+ *
+ * Cost: as sps_sample_tokens, plus a pass over the survivors, and a sort of those that are written.
+ * Errors: as sps_sample_tokens.
+ */
+sps_status sps_token_candidates(struct sps_context *ctx,
+                                struct sps_vector logits,
+                                const struct sps_decoding *rule,
+                                size_t capacity,
+                                int64_t *tokens,
+                                double *probabilities,
+                                size_t *count);
 
 /**
  * Builds a tree from a copy of `weights`, in O(n). They may be none, or all zero. From an

@@ -38,6 +38,7 @@ mod alias;
 mod groups;
 mod inclusion;
 mod reservoir;
+mod tokens;
 mod tree;
 mod verbs;
 
@@ -62,5 +63,6 @@ pub use error::{Error, ErrorKind, Result};
 pub use ffi::*;
 pub use reservoir::Reservoir;
 pub use scheme::Scheme;
+pub use tokens::Decoding;
 pub use tree::Tree;
 pub use weights::{Buffer, Matrix, Vector};

@@ -7,6 +7,7 @@ use crate::reservoir::ChunkScratch;
 use crate::scheme::Scheme;
 use crate::simd::Line;
 use crate::system::threads::{MAX_THREADS, cores};
+use crate::tokens::TokenScratch;
 use crate::tree::TreeScratch;
 use crate::verbs::{Plan, VerbScratch};
 
@@ -17,6 +18,7 @@ pub(super) struct Scratch {
     pub groups: Vec<Line>,
     pub verbs: VerbScratch,
     pub reservoir: ChunkScratch,
+    pub tokens: TokenScratch,
     pub tree: TreeScratch,
 }
 

@@ -4,8 +4,10 @@
 mod context;
 mod handles;
 mod matrix;
+mod prune;
 #[cfg(test)]
 mod tests;
+mod tokens;
 mod verbs;
 mod view;
 

@@ -130,10 +130,7 @@ impl Context {
         values: Buffer,
     ) -> Result<()> {
         let vector = vector.named("vector");
-        let slots = pattern.slots(&vector)?;
-        let positions = first_slots(positions, packing.bytes(slots), packing.name())?;
-        let values = values.first_slots(slots, "values")?;
-        let out = Chunk { pattern, packing, first_group: 0, positions, values };
+        let out = Chunk::for_all_of(&vector, pattern, packing, positions, values)?;
         self.attempt(|ctx| {
             groups::sparsify(&vector, out, &mut ctx.rng, ctx.threads, &mut ctx.scratch.groups)
         })

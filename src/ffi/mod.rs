@@ -16,9 +16,14 @@ mod view;
 mod one_shot;
 
 mod groups;
+
+mod prune;
+
 mod matrix;
 
 mod rows;
+
+mod tokens;
 
 mod tree;
 
@@ -40,8 +45,10 @@ pub use groups::*;
 pub use inclusion::*;
 pub use matrix::*;
 pub use one_shot::*;
+pub use prune::*;
 pub use reservoir::*;
 pub use rows::*;
 pub use status::*;
+pub use tokens::*;
 pub use tree::*;
 pub use view::*;

@@ -30,6 +30,11 @@ pub const SPS_STRATIFIED: sps_scheme = 4;
 /// two indices are positively correlated. Stores max(a[j], t), which has the least squared error of
 /// any unbiased k-sparse estimate. If in doubt, sparsify with this.
 pub const SPS_MIN_VARIANCE: sps_scheme = 5;
+/// The k largest positive weights, largest first, with ties to the lower index; of a softmax view, the
+/// largest logits. It uses no random number, and leaves the generator alone. Stores v[j] itself,
+/// rounded to nearest into any narrower type. So it is BIASED: the one scheme whose expectation is not
+/// the input. Wherever min(k, n) slots are enough for SPS_MIN_VARIANCE, they are for this too.
+pub const SPS_TOP_K: sps_scheme = 7;
 
 #[inline(always)]
 pub(super) fn scheme_of(scheme: sps_scheme) -> Result<Scheme> {
@@ -39,6 +44,7 @@ pub(super) fn scheme_of(scheme: sps_scheme) -> Result<Scheme> {
         SPS_WITHOUT_REPLACEMENT => Ok(Scheme::WithoutReplacement),
         SPS_STRATIFIED => Ok(Scheme::Stratified),
         SPS_MIN_VARIANCE => Ok(Scheme::MinVariance),
+        SPS_TOP_K => Ok(Scheme::TopK),
         unknown => fail!(Argument, "{unknown} is not a scheme"),
     }
 }

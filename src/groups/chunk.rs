@@ -8,7 +8,7 @@ use fearless_simd::prelude::*;
 
 use super::lookahead::Lookahead;
 use super::{MAX_GROUP, Packing, Pattern, general, two_four};
-use crate::error::{Result, fail};
+use crate::error::{Result, fail, first_slots};
 use crate::random::Rng;
 use crate::simd::isa::padded;
 use crate::simd::round::{Half, WIDTH, to_halves};
@@ -36,7 +36,7 @@ impl<'a> Input<'a> {
         }
     }
 
-    fn vector(&self) -> &Vector<'a> {
+    pub fn vector(&self) -> &Vector<'a> {
         match self {
             Self::Plain(vector) => vector,
             Self::Softmax(weights) => weights.vector(),
@@ -75,7 +75,21 @@ pub struct Chunk<'a> {
     pub values: Buffer<'a>,
 }
 
-impl Chunk<'_> {
+impl<'a> Chunk<'a> {
+    /// The slots that the whole of `vector` fills.
+    pub fn for_all_of(
+        vector: &Vector,
+        pattern: Pattern,
+        packing: Packing,
+        positions: &'a mut [u8],
+        values: Buffer<'a>,
+    ) -> Result<Self> {
+        let slots = pattern.slots(vector)?;
+        let positions = first_slots(positions, packing.bytes(slots), packing.name())?;
+        let values = values.first_slots(slots, "values")?;
+        Ok(Self { pattern, packing, first_group: 0, positions, values })
+    }
+
     /// `groups` is even, so that no two pieces share a byte.
     pub fn pieces(mut self, groups: usize) -> impl Iterator<Item = Self> {
         std::iter::from_fn(move || {
@@ -238,7 +252,7 @@ fn read_floats(numbers: &Numbers, float: FloatType, out: &mut [f32]) {
     })
 }
 
-fn pack(positions: &[u8], metadata: &mut [u8]) {
+pub fn pack(positions: &[u8], metadata: &mut [u8]) {
     dispatch!(_simd => {
         for (byte, &four) in metadata.iter_mut().zip(positions.as_chunks().0) {
             let four = u32::from_le_bytes(four);

@@ -6,10 +6,12 @@
 mod chunk;
 mod general;
 mod lookahead;
+mod prune;
 mod two_four;
 
 pub use self::chunk::Chunk;
 use self::chunk::{CHUNK, Input, Run, Workspace};
+pub use self::prune::prune;
 use crate::error::{Result, fail};
 use crate::random::Rng;
 use crate::simd::{LANES, Line};

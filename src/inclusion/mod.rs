@@ -13,6 +13,7 @@ use math::{arrived_and_waiting, exp, ln_of_rest};
 use crate::error::{Result, fail};
 use crate::scheme::Scheme;
 use crate::scheme::min_variance::{Design, MinVarianceScratch};
+use crate::scheme::top_k::{self, TopKScratch};
 use crate::simd::dispatch;
 use crate::simd::isa::padded;
 use crate::sums::{BlockScratch, BlockSums, Detail};
@@ -23,6 +24,7 @@ pub struct InclusionScratch {
     bins: Bins,
     blocks: BlockScratch,
     min_variance: MinVarianceScratch,
+    top_k: TopKScratch,
 }
 
 /// The integral's rounding grows with the length, and beyond this could pass 1e-9.
@@ -84,6 +86,7 @@ pub fn inclusion(
                 scratch.bins.include(out, k)?;
             }
         }
+        Scheme::TopK => top_k::inclusion(vector, k, &mut scratch.top_k, out)?,
         Scheme::MinVariance => {
             if relate_to_kth(vector, k, out) {
                 let (related, detail) = (Vector::of::<f64>(out), Detail::SumAndMax);

@@ -57,7 +57,7 @@ impl Reservoir {
         let sample = match scheme {
             Scheme::WithoutReplacement => Sample::Jumps(Jumps::new(k)),
             Scheme::MinVariance => Sample::VarOpt(VarOpt::new(k)),
-            Scheme::Uniform | Scheme::WithReplacement | Scheme::Stratified => {
+            Scheme::Uniform | Scheme::WithReplacement | Scheme::Stratified | Scheme::TopK => {
                 return fail!(
                     Argument,
                     "a reservoir's scheme is SPS_WITHOUT_REPLACEMENT or SPS_MIN_VARIANCE"

@@ -2,9 +2,9 @@
 //! law. This one only routes, and has no wildcard arm, so the compiler lists what a new scheme needs.
 
 pub mod min_variance;
-mod select;
 pub mod short;
 pub mod stratified;
+pub mod top_k;
 pub mod uniform;
 mod with_replacement;
 pub mod without_replacement;
@@ -39,6 +39,9 @@ pub enum Scheme {
     /// Distinct indices, ascending, j with probability min(1, a\[j\] / t), where t makes these sum to
     /// k. Stores max(a\[j\], t), which has the least squared error of any unbiased k-sparse estimate.
     MinVariance,
+    /// The k largest positive weights, largest first, with ties to the lower index. It uses no random
+    /// number. Stores v\[j\], rounded to the nearest, so it is the one scheme that is *biased*.
+    TopK,
 }
 
 /// Memory that the schemes reuse.
@@ -46,6 +49,7 @@ pub enum Scheme {
 pub struct SchemeScratch {
     pub sorter: Sorter,
     pub drawn: Drawn,
+    pub top_k: top_k::TopKScratch,
     pub probes: Option<Box<Probes>>,
     short: short::ShortScratch,
     arrivals: Vec<without_replacement::Arrival>,
@@ -57,15 +61,21 @@ impl Scheme {
     #[inline]
     pub fn slots(self, k: usize, len: usize) -> usize {
         match self {
-            Self::WithoutReplacement | Self::MinVariance => k.min(len),
+            Self::WithoutReplacement | Self::MinVariance | Self::TopK => k.min(len),
             Self::Uniform | Self::WithReplacement | Self::Stratified => k * usize::from(len > 0),
         }
+    }
+
+    /// Whether it takes anything from the generator.
+    #[inline]
+    pub(crate) fn is_random(self) -> bool {
+        self != Self::TopK
     }
 
     pub(crate) fn ascends(self) -> bool {
         match self {
             Self::Stratified | Self::MinVariance => true,
-            Self::Uniform | Self::WithReplacement | Self::WithoutReplacement => false,
+            Self::Uniform | Self::WithReplacement | Self::WithoutReplacement | Self::TopK => false,
         }
     }
 
@@ -76,7 +86,7 @@ impl Scheme {
             // A block has at most two tiles.
             Self::WithReplacement if sorts_draws(k, len / (2 * TILE)) => Detail::Sum,
             Self::Uniform | Self::WithReplacement | Self::WithoutReplacement => Detail::UpperBound,
-            Self::Stratified | Self::MinVariance => self.sparsifying_detail(),
+            Self::Stratified | Self::MinVariance | Self::TopK => self.sparsifying_detail(),
         }
     }
 
@@ -84,6 +94,7 @@ impl Scheme {
     pub(crate) fn sparsifying_detail(self) -> Detail {
         match self {
             Self::MinVariance => Detail::SumAndMax,
+            Self::TopK => unreachable!("top-k needs no sums"),
             Self::Uniform | Self::WithReplacement | Self::WithoutReplacement | Self::Stratified => {
                 Detail::Sum
             }
@@ -115,6 +126,7 @@ impl Scheme {
             Self::WithoutReplacement => {
                 return without_replacement::sample(&mut sums, rng, scratch, out);
             }
+            Self::TopK => unreachable!("top-k needs no sums"),
             Self::MinVariance => match sums.count_nonzeros(k) {
                 count if count <= k => {
                     sums.list_nonzeros(out);
@@ -169,6 +181,7 @@ impl Scheme {
             Self::WithoutReplacement => {
                 return without_replacement::sparsify(&mut sums, rng, scratch, indices, values);
             }
+            Self::TopK => unreachable!("top-k needs no sums"),
             Self::MinVariance => {
                 min_variance::draw(sums, rng, &mut scratch.min_variance, indices, values)?;
                 return Ok(k);

@@ -32,7 +32,7 @@ pub fn sample(
     out: &mut [i64],
 ) -> Result<Option<usize>> {
     let len = vector.len();
-    if len > SHORT_VECTOR || scheme == Scheme::MinVariance {
+    if len > SHORT_VECTOR || matches!(scheme, Scheme::MinVariance | Scheme::TopK) {
         return Ok(None);
     }
     let lines = &mut scratch.short.ends[..len.div_ceil(LANES)];
@@ -42,7 +42,7 @@ pub fn sample(
         return Ok(Some(0));
     }
     match (scheme, &mut *out) {
-        (Scheme::MinVariance, _) => return Ok(None),
+        (Scheme::MinVariance | Scheme::TopK, _) => return Ok(None),
         (Scheme::Uniform, _) => uniform::sample(len, rng, out),
         // One draw is the same under these. Such a product never rounds up to the total.
         (Scheme::WithReplacement | Scheme::WithoutReplacement | Scheme::Stratified, [only]) => {

@@ -10,6 +10,9 @@ use super::{Isa, dispatch};
 /// The numbers that `to_halves` takes at a time.
 pub const WIDTH: usize = 16;
 
+/// The bits of a double that a float lacks.
+const LOST: u64 = (1 << 29) - 1;
+
 /// The 16-bit floats.
 #[derive(Clone, Copy)]
 pub enum Half {
@@ -21,7 +24,6 @@ pub enum Half {
 /// at just the right odds. Beneath the normal floats, this rounds to the nearest.
 #[inline]
 pub fn to_float(value: f64, bits: u64) -> f32 {
-    const LOST: u64 = (1 << 29) - 1;
     f64::from_bits(value.to_bits().wrapping_add(bits & LOST) & !LOST) as f32
 }
 
@@ -48,6 +50,18 @@ pub fn to_halves(half: Half, values: &[f32], bits: &[u32], out: &mut [u16]) -> b
         Half::F16 => largest <= f16::MAX.to_f32_const(),
         Half::BF16 => largest <= bf16::MAX.to_f32_const(),
     }
+}
+
+/// Rounds to the nearest, and ties to even. On the way through a float, the last bit records whether
+/// any were lost, so that a number just past a tie is not taken for one.
+pub fn to_nearest_halves(half: Half, values: &[f64], out: &mut [u16]) {
+    let float =
+        |x: f64| f64::from_bits((x.to_bits() | ((x.to_bits() & LOST) + LOST)) & !LOST) as f32;
+    let pairs = out.iter_mut().zip(values);
+    dispatch!(_simd => match half {
+        Half::F16 => pairs.for_each(|(out, &x)| *out = f16::from_f32_const(float(x)).to_bits()),
+        Half::BF16 => pairs.for_each(|(out, &x)| *out = bf16::from_f32_const(float(x)).to_bits()),
+    })
 }
 
 /// Measures each number in the ulps of f16 at its size, and rounds that count.

@@ -76,7 +76,7 @@ impl Tree {
             Scheme::WithoutReplacement if out.len() < tree_reads_all_from(self.len) => {
                 return self.draw_distinct(plan, rng, scratch, worker, out);
             }
-            Scheme::WithoutReplacement | Scheme::MinVariance => {
+            Scheme::WithoutReplacement | Scheme::MinVariance | Scheme::TopK => {
                 return worker.sample(&Vector::of::<f64>(self.weights()), plan, rng, out);
             }
         }

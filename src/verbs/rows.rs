@@ -99,7 +99,8 @@ impl<'a> Task<'a> {
         offsets: &mut [i64],
         mut out: Output,
     ) -> Result<()> {
-        let (rows, family) = (self.matrix.len(), rng.family());
+        let rows = self.matrix.len();
+        let family = if self.scheme.is_random() { rng.family() } else { rng.clone().family() };
         let threads = worth(allowed, self.work).min(rows.max(1));
         let plan = Plan { scheme: self.scheme, threads: if rows == 1 { allowed } else { 1 } };
         let height = match threads {
@@ -210,7 +211,7 @@ impl Run<'_> {
         }
         match values {
             None => Ok(count),
-            Some(values) => worker.store(indices, &mut values.tail(filled), rng),
+            Some(values) => worker.store(indices, &mut values.tail(filled), plan.scheme, rng),
         }
     }
 }

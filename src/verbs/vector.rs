@@ -3,7 +3,7 @@
 use super::VerbScratch;
 use crate::error::{Result, fail};
 use crate::random::Rng;
-use crate::scheme::{Scheme, SchemeScratch, short};
+use crate::scheme::{Scheme, SchemeScratch, short, top_k};
 use crate::sums::{BlockScratch, BlockSums};
 use crate::system::memory::slots;
 use crate::system::threads::{spread, worth};
@@ -57,6 +57,10 @@ impl Worker {
         rng: &mut Rng,
         indices: &mut [i64],
     ) -> Result<usize> {
+        if scheme == Scheme::TopK {
+            let SchemeScratch { top_k, sorter, .. } = &mut self.scheme;
+            return top_k::sample(weights, threads, top_k, sorter, indices);
+        }
         let detail = scheme.sampling_detail(indices.len(), weights.len());
         let sums = BlockSums::build(weights, Sign::NonNegative, detail, threads, &mut self.blocks)?;
         scheme.sample(sums, rng, &mut self.scheme, indices)
@@ -72,7 +76,7 @@ impl Worker {
         values: &mut Buffer,
     ) -> Result<usize> {
         let count = self.estimate(vector, plan, rng, indices)?;
-        self.store(&mut indices[..count], values, rng)
+        self.store(&mut indices[..count], values, plan.scheme, rng)
     }
 
     /// Sparsifies into `indices` and our own `values`.
@@ -84,6 +88,12 @@ impl Worker {
         rng: &mut Rng,
         indices: &mut [i64],
     ) -> Result<usize> {
+        if scheme == Scheme::TopK {
+            let (k, scratch) = (indices.len(), &mut self.scheme.top_k);
+            let kept = top_k::sparsify(vector, k, threads, scratch, &mut self.values)?;
+            indices[..kept.len()].copy_from_slice(kept);
+            return Ok(kept.len());
+        }
         let detail = scheme.sparsifying_detail();
         let sums = BlockSums::build(vector, Sign::Any, detail, threads, &mut self.blocks)?;
         scheme.sparsify(sums, rng, &mut self.scheme, indices, &mut self.values)
@@ -95,9 +105,11 @@ impl Worker {
         &self,
         indices: &mut [i64],
         out: &mut Buffer,
+        scheme: Scheme,
         rng: &mut Rng,
     ) -> Result<usize> {
-        match out.write(&self.values[..indices.len()], rng) {
+        let values = &self.values[..indices.len()];
+        match if scheme.is_random() { out.write(values, rng) } else { out.write_nearest(values) } {
             Fit::All => Ok(indices.len()),
             Fit::Small => {
                 let mut count = 0;
@@ -129,15 +141,24 @@ impl VerbScratch {
         Plan { scheme, threads }: Plan,
         rng: &mut Rng,
     ) -> Result<()> {
-        let (worker, detail) = (&mut self.worker, scheme.sparsifying_detail());
+        let worker = &mut self.worker;
         let vector = Vector::plain(Numbers::of_bytes(buffer.bytes, buffer.float.dtype()));
         let vector = vector.named("vector");
-        let sums = BlockSums::build(&vector, Sign::Any, detail, threads, &mut worker.blocks)?;
-        let k = k.min(sums.count_nonzeros(k));
-        let (indices, stored) = (slots(&mut self.indices, k)?, slots(&mut self.stored, k)?);
-        let mut values = Buffer::new(bytemuck::cast_slice_mut(stored), buffer.float);
-        let count = scheme.sparsify(sums, rng, &mut worker.scheme, indices, &mut worker.values)?;
-        let count = worker.store(&mut indices[..count], &mut values, rng)?;
+        let count = if scheme == Scheme::TopK {
+            let scratch = &mut worker.scheme.top_k;
+            let kept = top_k::sparsify(&vector, k, threads, scratch, &mut worker.values)?;
+            slots(&mut self.indices, kept.len())?.copy_from_slice(kept);
+            slots(&mut self.stored, kept.len())?.len()
+        } else {
+            let detail = scheme.sparsifying_detail();
+            let sums = BlockSums::build(&vector, Sign::Any, detail, threads, &mut worker.blocks)?;
+            let k = slots(&mut self.stored, k.min(sums.count_nonzeros(k)))?.len();
+            let indices = slots(&mut self.indices, k)?;
+            scheme.sparsify(sums, rng, &mut worker.scheme, indices, &mut worker.values)?
+        };
+        let indices = &mut self.indices[..count];
+        let mut values = Buffer::new(bytemuck::cast_slice_mut(&mut self.stored), buffer.float);
+        let count = worker.store(indices, &mut values, scheme, rng)?;
         // Nothing can fail from here on.
         spread(worth(threads, buffer.len()), buffer.bytes.chunks_mut(1 << 20), |part| part.fill(0));
         buffer.scatter(&indices[..count], &values);

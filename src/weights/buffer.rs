@@ -7,7 +7,7 @@ use bytemuck::{cast_slice, cast_slice_mut};
 use super::element::{Element, Float, FloatType, for_float};
 use crate::error::{Result, require_slots};
 use crate::random::Rng;
-use crate::simd::round::{Half, WIDTH, to_float, to_halves};
+use crate::simd::round::{Half, WIDTH, to_float, to_halves, to_nearest_halves};
 use crate::simd::{TILE, dispatch};
 
 /// Slots for values. Calls take anything that converts into one, such as `&mut [f32]`. Their type
@@ -73,6 +73,15 @@ impl<'a> Buffer<'a> {
 
     /// Fills the first slots. Rounding into halves draws from `rng`.
     pub(crate) fn write(&mut self, values: &[f64], rng: &mut Rng) -> Fit {
+        self.write_rounded(values, Some(rng))
+    }
+
+    /// Fills the first slots with the nearest numbers.
+    pub(crate) fn write_nearest(&mut self, values: &[f64]) -> Fit {
+        self.write_rounded(values, None)
+    }
+
+    fn write_rounded(&mut self, values: &[f64], rng: Option<&mut Rng>) -> Fit {
         let size = self.size(values.len());
         let out = &mut self.bytes[..size];
         match self.float {
@@ -123,7 +132,8 @@ impl<'a> Buffer<'a> {
 }
 
 /// One random word serves both steps of a value's rounding.
-fn write_halves(half: Half, values: &[f64], rng: &mut Rng, out: &mut [u16]) {
+fn write_halves(half: Half, values: &[f64], rng: Option<&mut Rng>, out: &mut [u16]) {
+    let Some(rng) = rng else { return to_nearest_halves(half, values, out) };
     let (mut floats, mut bits, mut halves) = ([0.0; TILE], [0; TILE], [0; TILE]);
     for (values, out) in values.chunks(TILE).zip(out.chunks_mut(TILE)) {
         for ((float, bits), &value) in floats.iter_mut().zip(&mut bits).zip(values) {

@@ -33,6 +33,7 @@ const DRAW_COST: usize = 200;
 pub struct MinVarianceScratch {
     pool: Vec<Tile>,
     segments: Vec<Segment>,
+    top_k: super::top_k::TopKScratch,
     /// One for each thread.
     walks: Vec<WalkScratch>,
 }

@@ -24,7 +24,7 @@ use fearless_simd::prelude::*;
 
 use super::{MinVarianceScratch, SEGMENT, Segment};
 use crate::error::Result;
-use crate::scheme::select::kth_largest;
+use crate::scheme::top_k::kth_largest;
 use crate::simd::sum::{CompensatedSum, capped_sum, lane_sum, pairwise};
 use crate::simd::tile::{collect, split};
 use crate::simd::{LANES, Line, TILE, Tile, dispatch, flat, pow2, set_bits, splat};
@@ -70,7 +70,7 @@ impl<'a> Design<'a> {
             }
             bound = threshold;
         }
-        let kth = kth_largest(entries.vector(), k, bytemuck::cast_slice_mut(search.pool));
+        let kth = kth_largest(entries.vector(), k, &mut own.top_k)?;
         let (rebased, weight) = entries.rebased(kth);
         sums.rebuild(rebased);
         let (threshold, _) = search.round(&sums, 0.0, weight * pow2(57));
