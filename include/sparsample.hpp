@@ -16,6 +16,7 @@
 #include "sparsample/groups.hpp"
 #include "sparsample/handles.hpp"
 #include "sparsample/matrices.hpp"
+#include "sparsample/tokens.hpp"
 #include "sparsample/vectors.hpp"
 #include "sparsample/views.hpp"
 

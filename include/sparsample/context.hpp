@@ -11,13 +11,14 @@
 namespace sparsample {
 
 /// Under without_replacement, the chance of being drawn is not proportional to weight. Under
-/// min_variance it is, as far as can be.
+/// min_variance it is, as far as can be. top_k takes the largest, and alone is biased.
 enum class scheme : sps_scheme {
     uniform = SPS_UNIFORM,
     with_replacement = SPS_WITH_REPLACEMENT,
     without_replacement = SPS_WITHOUT_REPLACEMENT,
     stratified = SPS_STRATIFIED,
     min_variance = SPS_MIN_VARIANCE,
+    top_k = SPS_TOP_K,
 };
 
 namespace detail {
@@ -25,7 +26,8 @@ namespace detail {
 inline sps_scheme raw(scheme how) { return static_cast<sps_scheme>(how); }
 
 inline bool repeats(scheme how) {
-    return how != scheme::without_replacement && how != scheme::min_variance;
+    return how != scheme::without_replacement && how != scheme::min_variance &&
+           how != scheme::top_k;
 }
 
 // The slots for k draws from n items.

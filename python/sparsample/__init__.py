@@ -10,17 +10,19 @@ from ._alias import AliasTable
 from ._arguments import Scheme
 from ._choice import choice, sample_items
 from ._generator import Generator, RngLike, seed
-from ._groups import sparsify_2_4, sparsify_groups
+from ._groups import prune_2_4, prune_groups, sparsify_2_4, sparsify_groups
 from ._inclusion import inclusion
 from ._inputs import Softmax, softmax
 from ._reservoir import Reservoir
 from ._results import Groups, Rows, Sparse
 from ._sample import sample, sample_rows
 from ._sparsify import sparsify, sparsify_rows
+from ._tokens import Candidates, Tokens, sample_tokens, token_candidates
 from ._tree import SumTree
 
 __all__ = [
     "AliasTable",
+    "Candidates",
     "Generator",
     "Groups",
     "Reservoir",
@@ -30,11 +32,15 @@ __all__ = [
     "Softmax",
     "Sparse",
     "SumTree",
+    "Tokens",
     "choice",
     "inclusion",
+    "prune_2_4",
+    "prune_groups",
     "sample",
     "sample_items",
     "sample_rows",
+    "sample_tokens",
     "seed",
     "simd_level",
     "softmax",
@@ -42,6 +48,7 @@ __all__ = [
     "sparsify_2_4",
     "sparsify_groups",
     "sparsify_rows",
+    "token_candidates",
 ]
 __version__: str = _core.version()
 

@@ -12,7 +12,12 @@ from numpy.typing import NDArray
 from ._arrays import array_of
 
 Scheme: TypeAlias = Literal[
-    "uniform", "with_replacement", "without_replacement", "stratified", "min_variance"
+    "uniform",
+    "with_replacement",
+    "without_replacement",
+    "stratified",
+    "min_variance",
+    "top_k",
 ]
 Indices: TypeAlias = NDArray[np.int64]
 
@@ -25,8 +30,9 @@ _SCHEMES = {
     "without_replacement": 3,
     "stratified": 4,
     "min_variance": 5,
+    "top_k": 7,
 }
-_DISTINCT = frozenset(("without_replacement", "min_variance"))
+_DISTINCT = frozenset(("without_replacement", "min_variance", "top_k"))
 
 
 def scheme_number(scheme: Scheme) -> int:
@@ -42,6 +48,19 @@ def count_of(number: SupportsIndex, name: str) -> int:
     if 0 <= count <= sys.maxsize:
         return count
     raise ValueError(f"{name} is {count}, which is {'negative' if count < 0 else 'too large'}")
+
+
+def word_of(number: SupportsIndex, name: str) -> int:
+    """A seed, a stream or a position, which may use all 64 bits."""
+    word = operator.index(number)
+    if not 0 <= word < 2**64:
+        raise ValueError(f"{name} is {word}, but must be from 0 to 2**64 - 1")
+    return word
+
+
+def is_many(x: object) -> bool:
+    """Whether an argument that may be a number or an array is an array."""
+    return hasattr(x, "__len__") and getattr(x, "ndim", 1) != 0 and not isinstance(x, str)
 
 
 def index_slots(k: int, length: int, scheme: Scheme) -> Indices:

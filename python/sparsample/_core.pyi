@@ -74,6 +74,30 @@ class Context:
         self, vector: Vector, keep: int, group: int, positions: _Bytes, values: _Floats, /
     ) -> None: ...
     def sparsify_2_4(self, vector: Vector, metadata: _Bytes, values: _Floats, /) -> None: ...
+    def prune_groups(
+        self, vector: Vector, keep: int, group: int, positions: _Bytes, values: _Floats, /
+    ) -> None: ...
+    def prune_2_4(self, vector: Vector, metadata: _Bytes, values: _Floats, /) -> None: ...
+
+class Rule:
+    def __init__(
+        self,
+        temperature: float,
+        top_k: int,
+        top_p: float,
+        min_p: float,
+        flags: int,
+        seed: int | None,
+        position: int,
+        /,
+    ) -> None: ...
+
+def sample_tokens(
+    context: Context, logits: Matrix, rules: list[Rule], tokens: _Indices, logs: _Doubles, /
+) -> None: ...
+def token_candidates(
+    context: Context, logits: Vector, rule: Rule, tokens: _Indices, chances: _Doubles, /
+) -> int: ...
 
 class Tree:
     def __init__(self, source: Vector | Tree | bytes, /) -> None: ...

@@ -14,19 +14,12 @@ from typing import Any, Protocol, SupportsIndex, TypeAlias, Union, overload
 import numpy as np
 from numpy.typing import NDArray
 
-from ._arguments import count_of
+from ._arguments import count_of, word_of
 from ._arrays import is_torch
 from ._core import Context, forget_default_context, set_up_contexts
 from ._handle import Handle, restore_attributes, with_attributes
 
 _WORD = 1 << 64
-
-
-def _word(number: SupportsIndex, name: str) -> int:
-    word = operator.index(number)
-    if not 0 <= word < _WORD:
-        raise ValueError(f"{name} is {word}, but must be from 0 to 2**64 - 1")
-    return word
 
 
 class Generator(Handle):
@@ -45,8 +38,8 @@ class Generator(Handle):
     def __init__(
         self, seed: SupportsIndex | None = None, stream: SupportsIndex = 0, *, threads: int = 1
     ) -> None:
-        stream = _word(stream, "stream")
-        self._context = Context() if seed is None else Context(_word(seed, "seed"), stream)
+        stream = word_of(stream, "stream")
+        self._context = Context() if seed is None else Context(word_of(seed, "seed"), stream)
         self.threads = threads
 
     @property
@@ -75,7 +68,7 @@ class Generator(Handle):
         if state.get("bit_generator") != "PCG64DXSM":
             raise ValueError("the state must be that of a PCG64DXSM generator")
         words = (*divmod(state["state"]["state"], _WORD), *divmod(state["state"]["inc"], _WORD))
-        self._context.set_state([_word(word, "a word of the state") for word in words])
+        self._context.set_state([word_of(word, "a word of the state") for word in words])
 
     @overload
     def random(self, size: None = None) -> float: ...
@@ -153,7 +146,7 @@ def seed(n: SupportsIndex | None = None) -> None:
     order in which they first draw. Each process forked afterwards gets a seed of its own, which
     depends only on n and on how many were forked before it.
     """
-    _replace_defaults(None if n is None else _word(n, "seed"))
+    _replace_defaults(None if n is None else word_of(n, "seed"))
 
 
 def _count_fork() -> None:
@@ -186,7 +179,7 @@ def _seed_and_stream(rng: Any) -> tuple[int, int]:
     if hasattr(rng, "__index__") and getattr(rng, "ndim", 0) == 0:
         number = operator.index(rng)
         if number < _WORD:
-            return _word(number, "seed"), 0
+            return word_of(number, "seed"), 0
     elif isinstance(rng, np.random.RandomState):  # Older releases of default_rng refuse it.
         return divmod(int.from_bytes(rng.bytes(16), "little"), _WORD)
     try:

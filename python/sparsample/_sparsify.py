@@ -52,7 +52,7 @@ def sparsify(
 
     A vector gives `Sparse(indices, values)`, ascending. A matrix gives a SciPy CSR array, with
     32-bit indices where they fit. No unbiased estimate has a smaller squared error than that of
-    "min_variance".
+    "min_variance". "top_k" keeps the largest magnitudes as they are, and alone is biased.
 
     Values are float32 if x has 32-bit or 16-bit floats, and float64 otherwise, unless `dtype` says
     so. Rounding into float16 and bfloat16 is stochastic, and keeps the estimate unbiased.

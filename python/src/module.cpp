@@ -8,6 +8,7 @@
 #include <nanobind/stl/array.h>
 #include <nanobind/stl/optional.h>
 #include <nanobind/stl/pair.h>
+#include <nanobind/stl/vector.h>
 
 namespace {
 
@@ -130,17 +131,45 @@ void bind_context(nb::module_ &module) {
         return sps::sparsify_rows(ctx.handle, rows.raw, k, scheme_of(how), span_of(offsets),
                                   span_of(indices), buffer_of(values));
     });
-    type.def("sparsify_groups", [](Context &ctx, const Vector &vector, size_t keep, size_t group,
-                                   Flat<std::uint8_t> positions, Flat<> values) {
-        const Turn turn(is_long(vector.raw.len, values.size()), ctx);
-        sps::sparsify_groups(ctx.handle, vector.raw, keep, group, span_of(positions),
-                             buffer_of(values));
+    const auto groups = [](sps::detail::groups_call call) {
+        return [call](Context &ctx, const Vector &vector, size_t keep, size_t group,
+                      Flat<std::uint8_t> positions, Flat<> values) {
+            const Turn turn(is_long(vector.raw.len, values.size()), ctx);
+            sps::detail::fill_groups(
+                call, ctx.handle, vector.raw, keep, group, span_of(positions), buffer_of(values));
+        };
+    };
+    type.def("sparsify_groups", groups(sps_sparsify_groups));
+    type.def("prune_groups", groups(sps_prune_groups));
+    const auto two_four = [](sps::detail::two_four_call call) {
+        return
+            [call](Context &ctx, const Vector &vector, Flat<std::uint8_t> metadata, Flat<> values) {
+                const Turn turn(is_long(vector.raw.len), ctx);
+                sps::detail::fill_two_four(
+                    call, ctx.handle, vector.raw, span_of(metadata), buffer_of(values));
+            };
+    };
+    type.def("sparsify_2_4", two_four(sps_sparsify_2_4));
+    type.def("prune_2_4", two_four(sps_prune_2_4));
+}
+
+void bind_tokens(nb::module_ &module) {
+    nb::class_<sps::decoding>(module, "Rule")
+        .def(nb::init<double, size_t, double, double, std::uint32_t, std::optional<std::uint64_t>,
+                      std::uint64_t>());
+    module.def("sample_tokens",
+               [](Context &ctx, const Matrix &logits, const std::vector<sps::decoding> &rules,
+                  IndicesOut tokens, Flat<double> log_probabilities) {
+                   const Turn turn(is_long(logits.entries, tokens.size()), ctx);
+                   sps::sample_tokens(ctx.handle, logits.raw, rules, span_of(tokens),
+                                      span_of(log_probabilities));
+               });
+    module.def("token_candidates", [](Context &ctx, const Vector &logits, const sps::decoding &rule,
+                                      IndicesOut tokens, Flat<double> probabilities) {
+        const Turn turn(is_long(0, logits.raw.len), ctx);
+        return sps::token_candidates(
+            ctx.handle, logits.raw, rule, span_of(tokens), span_of(probabilities));
     });
-    type.def("sparsify_2_4",
-             [](Context &ctx, const Vector &vector, Flat<std::uint8_t> metadata, Flat<> values) {
-                 const Turn turn(is_long(vector.raw.len), ctx);
-                 sps::sparsify_2_4(ctx.handle, vector.raw, span_of(metadata), buffer_of(values));
-             });
 }
 
 int64_t draw_from_tree(Tree &tree, Context &ctx) {
@@ -197,7 +226,8 @@ void bind_tree(nb::module_ &module) {
             "draw($self, /, *, rng=None)\n--\n\nOne index, with probability weight / total.");
     });
     type.def("sample", [](Tree &tree, Context &ctx, sps_scheme how, IndicesOut indices) {
-        const Turn turn(how == SPS_MIN_VARIANCE || is_long(0, indices.size()), tree, ctx);
+        const Turn turn(how == SPS_MIN_VARIANCE || how == SPS_TOP_K || is_long(0, indices.size()),
+                        tree, ctx);
         return tree.handle.sample(ctx.handle, indices.size(), scheme_of(how), span_of(indices));
     });
     type.def("take", [](Tree &tree, Context &ctx, IndicesOut indices) {
@@ -298,6 +328,7 @@ NB_MODULE(_core, module) {
     module.def("forget_default_context", [] { contexts.forget_default(); });
     bind_views(module);
     bind_context(module);
+    bind_tokens(module);
     bind_tree(module);
     bind_alias(module);
     bind_reservoir(module);
