@@ -35,6 +35,7 @@ mod ffi;
 mod api;
 
 mod alias;
+mod graph;
 mod groups;
 mod inclusion;
 mod reservoir;
@@ -60,6 +61,7 @@ pub use alias::Alias;
 pub use api::Context;
 pub use error::{Error, ErrorKind, Result};
 pub use ffi::*;
+pub use graph::{Bias, Graph};
 pub use reservoir::Reservoir;
 pub use scheme::Scheme;
 pub use tree::Tree;

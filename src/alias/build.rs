@@ -4,28 +4,40 @@ use std::hint::select_unpredictable;
 
 use fearless_simd::{i64x8, prelude::*};
 
-use super::{FINISHED, MASS_BITS};
-use crate::error::{Result, fail};
+use super::{Bucket, FINISHED, MASS_BITS};
 use crate::simd::{Isa, LANES, Line, dispatch, flat_mut};
 
-/// `slots` holds `len` weights and then zeros, which have a safe `total`.
-pub fn make_buckets(slots: &mut [Line], len: usize, total: f64, index_bits: u32) -> Result<()> {
-    let capacity = 1 << (MASS_BITS - index_bits);
-    let sum = round_to_units(slots, total, capacity * len as u64)?;
-    let slots = bytemuck::cast_slice_mut(slots);
-    balance(&mut slots[..len], capacity, sum);
-    slots[len..].fill(FINISHED);
-    pair(slots, capacity, index_bits);
-    Ok(())
+/// Makes one table after another. Clearing its queues would take longer than making a small table.
+pub struct Builder {
+    lights: Queue,
+    heavies: Queue,
+}
+
+impl Builder {
+    pub fn new() -> Self {
+        Self { lights: Queue::EMPTY, heavies: Queue::EMPTY }
+    }
+
+    /// Turns `len` weights, which zeros follow in `slots`, into as many buckets. Their `total` is
+    /// positive and safe.
+    pub fn build<'a>(&mut self, slots: &'a mut [Line], len: usize, total: f64) -> &'a [Bucket] {
+        let index_bits = len.next_power_of_two().trailing_zeros();
+        let capacity = 1 << (MASS_BITS - index_bits);
+        let sum = round_to_units(slots, total, capacity * len as u64);
+        let slots = bytemuck::cast_slice_mut(slots);
+        balance(&mut slots[..len], capacity, sum);
+        slots[len..].fill(FINISHED);
+        self.lights.restart([0, capacity as i64 - 1]);
+        self.heavies.restart([capacity as i64, i64::MAX]);
+        pair(slots, self, capacity, index_bits);
+        bytemuck::cast_slice(&slots[..len])
+    }
 }
 
 /// Turns weights into the bits of integers that sum to about `units`, and returns their sum.
-fn round_to_units(slots: &mut [Line], total: f64, units: u64) -> Result<u64> {
-    if total == 0.0 {
-        return fail!(Empty, "an alias table needs a positive weight");
-    }
+fn round_to_units(slots: &mut [Line], total: f64, units: u64) -> u64 {
     let rate = units as f64 / total;
-    Ok(dispatch!(_simd => {
+    dispatch!(_simd => {
         let mut sum = 0;
         for slot in flat_mut(slots) {
             // No weight exceeds the total, so this is at most about 2^62.
@@ -33,7 +45,7 @@ fn round_to_units(slots: &mut [Line], total: f64, units: u64) -> Result<u64> {
             (*slot, sum) = (f64::from_bits(mass), sum + mass);
         }
         sum
-    }))
+    })
 }
 
 /// Of a number from 1/2 to below 2^63. A cast would not vectorise before AVX-512.
@@ -75,9 +87,17 @@ struct Queue {
 }
 
 impl Queue {
-    #[inline(always)]
-    fn new(range: [i64; 2]) -> Self {
-        Self { items: [0; STRETCH], masses: [0; STRETCH], next: 0, len: 0, scanned: 0, range }
+    const EMPTY: Self = Self {
+        items: [0; STRETCH],
+        masses: [0; STRETCH],
+        next: 0,
+        len: 0,
+        scanned: 0,
+        range: [0; 2],
+    };
+
+    fn restart(&mut self, range: [i64; 2]) {
+        (self.next, self.len, self.scanned, self.range) = (0, 0, 0, range);
     }
 
     /// Whether there is a next item.
@@ -120,10 +140,13 @@ impl Queue {
 /// Turns masses into buckets in one sweep (Hübschle-Schneider and Sanders 2022). A donor tops up
 /// light items until it is light itself, and then the next heavy item tops it up and takes over.
 #[inline(never)]
-fn pair(slots: &mut [u64], capacity: u64, index_bits: u32) {
+fn pair(
+    slots: &mut [u64],
+    Builder { lights, heavies }: &mut Builder,
+    capacity: u64,
+    index_bits: u32,
+) {
     let bucket = |own: u64, other: u64| FINISHED | own << index_bits | other;
-    let mut lights = Queue::new([0, capacity as i64 - 1]);
-    let mut heavies = Queue::new([capacity as i64, i64::MAX]);
     let (mut donor, mut left) = heavies.pop(slots).expect("some mass is not below the mean");
     while lights.fill(slots) && heavies.fill(slots) {
         let (light_masses, heavy_masses) =

@@ -8,7 +8,9 @@ mod build;
 
 use std::hint::select_unpredictable;
 
-use crate::error::Result;
+pub use build::Builder;
+
+use crate::error::{Result, fail};
 use crate::random::Rng;
 use crate::simd::sfc64::Sfc64x8;
 use crate::simd::{LANES, Line, dispatch, prefetch_far};
@@ -24,14 +26,67 @@ const BATCH: usize = 128;
 /// A table of more items leaves the cache.
 const CACHED: usize = 1 << 16;
 
+/// `FINISHED`, then the units of the bucket that are its own item's, then in the bits of
+/// `index_mask` the item that has the rest.
+#[derive(Clone, Copy)]
+#[repr(transparent)]
+pub struct Bucket(u64);
+
+// SAFETY: a bucket is a `u64`.
+unsafe impl bytemuck::Zeroable for Bucket {}
+// SAFETY: as above.
+unsafe impl bytemuck::Pod for Bucket {}
+
+impl Bucket {
+    /// The item that shares it, in a table of `len` items.
+    #[inline(always)]
+    pub fn other(self, len: usize) -> usize {
+        (self.0 & index_mask(len)) as usize
+    }
+}
+
+/// The fewest low bits that can number `len` items, of which there is at least one.
+#[inline(always)]
+fn index_mask(len: usize) -> u64 {
+    (1 << (2 * len - 1).ilog2()) - 1
+}
+
+/// Where a random word lands in a table: its product with the length is a bucket, and then how far
+/// into it.
+#[derive(Clone, Copy, Default)]
+pub struct Dart {
+    /// The bucket, and so the item that owns it.
+    pub own: usize,
+    /// As a fraction of 2^64.
+    depth: u64,
+}
+
+impl Dart {
+    #[inline(always)]
+    pub fn new(word: u64, len: usize) -> Self {
+        let product = u128::from(word) * len as u128;
+        Self { own: (product >> 64) as usize, depth: product as u64 }
+    }
+
+    /// Whether it lies in the part of its bucket that belongs to the owner.
+    #[inline(always)]
+    pub fn hits_own(self, bucket: Bucket, len: usize) -> bool {
+        (self.depth >> (u64::BITS - MASS_BITS) | FINISHED | index_mask(len)) < bucket.0
+    }
+
+    /// The item that it has hit.
+    #[inline(always)]
+    pub fn item(self, bucket: Bucket, len: usize) -> usize {
+        select_unpredictable(self.hits_own(bucket, len), self.own, bucket.other(len))
+    }
+}
+
 /// Draws with replacement from weights that never change, in O(1) a draw. It takes 8 bytes an item.
 /// Any number of threads may draw from one table, each with its own context.
 pub struct Alias {
-    /// A word for each item: `FINISHED`, then the units of its bucket that are its own, then in the
-    /// low `index_bits` the item that has the rest.
+    /// A `Bucket` for each item.
     slots: Vec<Line>,
     len: usize,
-    index_bits: u32,
 }
 
 impl Alias {
@@ -39,31 +94,23 @@ impl Alias {
         let len = weights.len();
         let mut slots = memory::filled(Line::ZERO, len.div_ceil(LANES))?;
         let total = Weights::summed(weights, Sign::NonNegative, Some(&mut slots))?.total();
-        let index_bits = len.next_power_of_two().trailing_zeros();
-        build::make_buckets(&mut slots, len, total, index_bits)?;
-        Ok(Self { slots, len, index_bits })
+        if total == 0.0 {
+            return fail!(Empty, "an alias table needs a positive weight");
+        }
+        Builder::new().build(&mut slots, len, total);
+        Ok(Self { slots, len })
     }
 
     #[inline(always)]
-    fn buckets(&self) -> &[u64] {
+    fn buckets(&self) -> &[Bucket] {
         &bytemuck::cast_slice(&self.slots)[..self.len]
     }
 
-    /// The item at a depth in its own bucket.
-    #[inline(always)]
-    fn choose(&self, own: u64, depth: u64, bucket: u64) -> i64 {
-        let index_mask = (1 << self.index_bits) - 1;
-        let is_own = (depth >> (u64::BITS - MASS_BITS) | FINISHED | index_mask) < bucket;
-        select_unpredictable(is_own, own, bucket & index_mask) as i64
-    }
-
-    /// The item that a random word stands for. Its product with the length is a bucket, and then
-    /// how far into it, as a fraction of 2^64.
+    /// The item that a random word stands for.
     #[inline(always)]
     fn decode(&self, word: u64) -> i64 {
-        let product = u128::from(word) * self.len as u128;
-        let own = (product >> 64) as u64;
-        self.choose(own, product as u64, self.buckets()[own as usize])
+        let dart = Dart::new(word, self.len);
+        dart.item(self.buckets()[dart.own], self.len) as i64
     }
 
     /// `decode` for a batch, in stages that vectorise. `len` is the table's. The owners of the buckets
@@ -85,12 +132,12 @@ impl Alias {
             owners.iter().for_each(|&own| prefetch_far(buckets, own as usize));
         }
         for (found, owners) in found.as_chunks_mut::<4>().0.iter_mut().zip(owners.as_chunks().0) {
-            *found = owners.map(|own| buckets[own as usize]);
+            *found = owners.map(|own| buckets[own as usize].0);
         }
         for (((item, &own), &depth), &bucket) in
             items.iter_mut().zip(&*owners).zip(&*words).zip(&*found)
         {
-            *item = self.choose(own, depth, bucket);
+            *item = Dart { own: own as usize, depth }.item(Bucket(bucket), len as usize) as i64;
         }
     }
 
@@ -118,13 +165,14 @@ mod tests {
 
     /// The share of all the units that each item has, in its own bucket and in others.
     fn implied(table: &Alias) -> Vec<f64> {
-        let capacity = 1u64 << (MASS_BITS - table.index_bits);
+        let index_bits = index_mask(table.len).count_ones();
+        let capacity = 1u64 << (MASS_BITS - index_bits);
         let mut units = vec![0u64; table.len];
-        for (item, &bucket) in table.buckets().iter().enumerate() {
+        for (item, &Bucket(bucket)) in table.buckets().iter().enumerate() {
             assert!(bucket >= FINISHED, "bucket {item} was never made");
-            let own = (bucket - FINISHED) >> table.index_bits;
+            let own = (bucket - FINISHED) >> index_bits;
             units[item] += own;
-            units[(bucket % (1 << table.index_bits)) as usize] += capacity - own;
+            units[(bucket % (1 << index_bits)) as usize] += capacity - own;
         }
         units.iter().map(|&units| units as f64 / (capacity * table.len as u64) as f64).collect()
     }

@@ -2,6 +2,7 @@
 //! lengths of its outputs, and hands the floor below the generator and its own scratch memory.
 
 mod context;
+mod graph;
 mod handles;
 mod matrix;
 #[cfg(test)]

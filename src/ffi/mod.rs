@@ -24,6 +24,8 @@ mod tree;
 
 mod alias;
 
+mod graph;
+
 mod inclusion;
 
 mod reservoir;
@@ -36,6 +38,7 @@ mod planted_panic;
 
 pub use alias::*;
 pub use context::*;
+pub use graph::*;
 pub use groups::*;
 pub use inclusion::*;
 pub use matrix::*;

@@ -2,8 +2,8 @@
 
 use std::ops::Range;
 
-use super::Vector;
-use crate::error::{Result, fail};
+use super::{Sign, Vector};
+use crate::error::{Error, ErrorKind, Result, fail};
 use crate::simd::{dispatch, prefetch};
 
 /// How many rows ahead a selection is fetched.
@@ -183,6 +183,26 @@ impl<'a> Matrix<'a> {
                 fail!(Index, "row {row} has the column {column}, but there are {cols} columns")
             }
             _ => Ok(()),
+        }
+    }
+
+    /// Says where in the matrix the error of a row lies, whose `numbers` were read under `sign`.
+    #[cold]
+    pub(crate) fn locate(
+        &self,
+        error: Error,
+        position: usize,
+        numbers: &Vector,
+        sign: Sign,
+    ) -> Error {
+        let (row, kind) = (self.row(position), error.kind());
+        match (kind == ErrorKind::Value).then(|| numbers.first_fault(sign)).flatten() {
+            Some((place, fault)) => {
+                let stored = self.span(position).start + place;
+                let column = self.columns().map_or(place as i64, |all| all.get(stored));
+                Error::new(kind, format_args!("row {row}, column {column} is {fault}"))
+            }
+            None => Error::new(kind, format_args!("row {row}: {error}")),
         }
     }
 
