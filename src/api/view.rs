@@ -52,7 +52,7 @@ macro_rules! buffers_of {
     )+};
 }
 
-views_of!(f64, f32);
+views_of!(f64, f32, i32, u32, i64, u64, u8);
 buffers_of!(f64: F64, f32: F32);
 
 impl<'a> Vector<'a> {

@@ -109,6 +109,9 @@ impl Reservoir {
         scratch: &mut ChunkScratch,
     ) -> Result<()> {
         weights.refuse_softmax()?;
+        if weights.numbers.are_ones() {
+            return self.push_ones(rng, first_id, weights.len());
+        }
         check_ids(first_id, weights.len())?;
         let mut chunk = Chunk::new(weights, first_id, self.sign(), threads, scratch)?;
         // Memory goes by what can be let in. No call has room for more than 3 k + 1 items.

@@ -2,6 +2,7 @@
 //! law. This one only routes, and has no wildcard arm, so the compiler lists what a new scheme needs.
 
 pub mod min_variance;
+pub mod ones;
 mod select;
 pub mod short;
 pub mod stratified;

@@ -3,7 +3,7 @@
 use super::VerbScratch;
 use crate::error::{Result, fail};
 use crate::random::Rng;
-use crate::scheme::{Scheme, SchemeScratch, short};
+use crate::scheme::{Scheme, SchemeScratch, ones, short};
 use crate::sums::{BlockScratch, BlockSums};
 use crate::system::memory::slots;
 use crate::system::threads::{spread, worth};
@@ -36,6 +36,9 @@ impl Worker {
         rng: &mut Rng,
         indices: &mut [i64],
     ) -> Result<usize> {
+        if weights.numbers.are_ones() {
+            return ones::sample(weights.len(), plan.scheme, rng, &mut self.scheme, indices);
+        }
         match short::sample(
             weights,
             Sign::NonNegative,
@@ -84,6 +87,16 @@ impl Worker {
         rng: &mut Rng,
         indices: &mut [i64],
     ) -> Result<usize> {
+        if vector.numbers.are_ones() {
+            return ones::sparsify(
+                vector,
+                scheme,
+                rng,
+                &mut self.scheme,
+                indices,
+                &mut self.values,
+            );
+        }
         let detail = scheme.sparsifying_detail();
         let sums = BlockSums::build(vector, Sign::Any, detail, threads, &mut self.blocks)?;
         scheme.sparsify(sums, rng, &mut self.scheme, indices, &mut self.values)

@@ -2,7 +2,7 @@
 
 use fearless_simd::{f64x8, prelude::*, u64x8};
 
-use super::element::Element;
+use super::element::{Element, TileSums};
 use super::kernels::line_of;
 use super::transform::{Identity, Magnitude, Map, Stored, Units, load_tile};
 use super::{Sign, Weights};
@@ -76,10 +76,13 @@ pub fn sum_plain_blocks<S: Isa, E: Element>(
     pass: BlockPass,
 ) -> bool {
     let is_unscaled = !E::WIDE || weights.units.scale == 1.0;
-    if is_unscaled && pass.sign == Sign::Any {
+    // Integers are added in a way of their own, to which signs cost little.
+    if !E::INTEGER && is_unscaled && pass.sign == Sign::Any {
         let (map, sign) = (Magnitude::<E>::new(&Units::PLAIN), Sign::Any);
         run(simd, weights, start, BlockPass { sign, ..pass }, map)
-    } else if is_unscaled && pass.maxima.is_empty() {
+    } else if E::INTEGER && pass.maxima.is_empty() {
+        sum_blocks::<S, Magnitude<E>>(simd, weights, start, BlockPass { maxima: &mut [], ..pass })
+    } else if !E::INTEGER && is_unscaled && pass.maxima.is_empty() {
         let map = Identity::<E>::new(&Units::PLAIN);
         run(simd, weights, start, BlockPass { maxima: &mut [], ..pass }, map)
     } else {
@@ -110,7 +113,7 @@ fn run<S: Isa, M: Map>(
         weights.vector.numbers.window::<M::Element>(start, pass.sums.len() * LANES * size);
     let (mut eight, mut least) = (EightBlocks { sums: [zero; LANES], maxima: [zero; LANES] }, zero);
     let mut done = 0;
-    if M::HAS_SIGN && pass.tiles == 1 {
+    if M::HAS_SIGN && !M::Element::INTEGER && pass.tiles == 1 {
         // Plain numbers take so little time that counting tiles would show.
         for tiles in numbers.as_chunks().0.as_chunks::<LANES>().0 {
             for ((sum, max), tile) in eight.sums.iter_mut().zip(&mut eight.maxima).zip(tiles) {
@@ -149,6 +152,10 @@ fn sum_tile<S: Isa, M: Map>(
     least: &mut f64x8<S>,
 ) -> (f64x8<S>, f64x8<S>) {
     prefetch_onward(tile);
+    if let Some(TileSums { sums, maxima, signs }) = M::Element::sum_tile(least.simd, tile) {
+        *least = least.min(signs);
+        return (sums, maxima);
+    }
     let stored = load_tile::<S, M::Element>(least.simd, tile);
     let weights = map.apply(stored);
     let (mut sum, mut max, mut min) = (weights[0], weights[0], stored[0]);

@@ -5,7 +5,7 @@ use fearless_simd::{f32x8, f64x8, prelude::*, u16x8};
 use half::{bf16, f16};
 
 use crate::simd::isa::padded;
-use crate::simd::{Isa, LANES};
+use crate::simd::{Isa, LANES, TILE};
 
 /// The types that can be read.
 #[derive(Clone, Copy, PartialEq, Eq, Debug)]
@@ -14,6 +14,12 @@ pub enum Dtype {
     F32,
     F16,
     BF16,
+    I32,
+    U32,
+    I64,
+    U64,
+    U8,
+    Ones,
 }
 
 /// The types that can also be written, and can hold logits.
@@ -41,7 +47,8 @@ pub(crate) use for_each_type;
 macro_rules! for_dtype {
     ($dtype:expr, $element:ident => $body:expr) => {
         $crate::weights::element::for_each_type!(
-            Dtype, $dtype, $element, $body, F64 f64, F32 f32, F16 half::f16, BF16 half::bf16
+            Dtype, $dtype, $element, $body, F64 f64, F32 f32, F16 half::f16, BF16 half::bf16,
+            I32 i32, U32 u32, I64 i64, U64 u64, U8 u8, Ones $crate::weights::One
         )
     };
 }
@@ -58,7 +65,7 @@ macro_rules! for_float {
 pub(crate) use for_float;
 
 impl Dtype {
-    /// Bytes in an element.
+    /// Bytes in an element: 0 for ones.
     #[inline]
     pub fn size(self) -> usize {
         for_dtype!(self, E => size_of::<<E as Element>::Stored>())
@@ -71,6 +78,7 @@ impl Dtype {
             Self::F32 => Some(FloatType::F32),
             Self::F16 => Some(FloatType::F16),
             Self::BF16 => Some(FloatType::BF16),
+            Self::I32 | Self::U32 | Self::I64 | Self::U64 | Self::U8 | Self::Ones => None,
         }
     }
 }
@@ -82,11 +90,20 @@ impl FloatType {
     }
 }
 
+/// Of the magnitudes in each eighth of a tile.
+pub struct TileSums<S: Isa> {
+    pub sums: f64x8<S>,
+    pub maxima: f64x8<S>,
+    /// Negative where a number is.
+    pub signs: f64x8<S>,
+}
+
 pub trait Element: Copy + 'static {
     type Stored: Pod + Default;
     const DTYPE: Dtype;
     /// Whether sums of these can leave the range of a double.
     const WIDE: bool;
+    const INTEGER: bool = false;
 
     fn widen(stored: Self::Stored) -> f64;
 
@@ -97,6 +114,12 @@ pub trait Element: Copy + 'static {
     #[inline(always)]
     fn load_few<S: Isa>(simd: S, few: &[Self::Stored]) -> f64x8<S> {
         Self::load(simd, &padded(few))
+    }
+
+    /// If that is quicker than adding their doubles, and gives the same total.
+    #[inline(always)]
+    fn sum_tile<S: Isa>(_: S, _: &[Self::Stored; TILE]) -> Option<TileSums<S>> {
+        None
     }
 }
 

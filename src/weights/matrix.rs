@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::{Sign, Vector};
+use super::{MOST_ONES, Sign, Vector};
 use crate::error::{Error, ErrorKind, Result, fail};
 use crate::simd::{dispatch, prefetch};
 
@@ -97,8 +97,8 @@ impl<'a> Matrix<'a> {
             {
                 let (row, col) = (rows - 1, cols - 1);
                 return fail!(Argument, "row {row}, column {col} lies past the {len} values");
-            } else if cols > 1 << 56 {
-                return fail!(Argument, "{cols} columns are more than memory can hold");
+            } else if cols > MOST_ONES {
+                return fail!(Argument, "{cols} columns are more than 2^53");
             }
             if cols <= 1 {
                 *col_stride = 1;

@@ -7,6 +7,7 @@
 mod block_pass;
 mod buffer;
 pub mod element;
+mod integer;
 mod kernels;
 mod matrix;
 mod numbers;
@@ -21,6 +22,7 @@ use std::sync::Mutex;
 pub use block_pass::{BlockPass, Maxima};
 pub use buffer::{Buffer, Fit};
 use element::{Dtype, Element, FloatType, for_dtype};
+pub use integer::{MOST_ONES, One};
 use kernels::Kernels;
 pub use matrix::{Integers, Layout, Matrix};
 pub use numbers::Numbers;

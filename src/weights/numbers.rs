@@ -36,7 +36,7 @@ impl<'a> Numbers<'a> {
         Self { data, len, dtype, borrowed: PhantomData }
     }
 
-    /// `bytes` are whole, aligned elements.
+    /// `bytes` are whole, aligned elements, of a type that has a size.
     #[inline]
     pub fn of_bytes(bytes: &'a [u8], dtype: Dtype) -> Self {
         for_dtype!(dtype, E => Self::new::<E>(bytemuck::cast_slice(bytes)))
@@ -75,6 +75,12 @@ impl<'a> Numbers<'a> {
     #[inline(always)]
     pub fn dtype(&self) -> Dtype {
         self.dtype
+    }
+
+    /// Whether they are implied ones, which are best not read: there may be 2^53 of them.
+    #[inline(always)]
+    pub fn are_ones(&self) -> bool {
+        self.dtype == Dtype::Ones
     }
 
     #[inline]

@@ -5,7 +5,6 @@ use std::ops::Range;
 
 use bytemuck::Pod;
 
-use super::element::for_dtype;
 use super::{Layout, Matrix, Numbers, Vector};
 use crate::error::Result;
 use crate::simd::{Line, prefetch};
@@ -27,9 +26,8 @@ impl Panel {
     /// How many rows are read together.
     pub fn height(matrix: &Matrix) -> usize {
         match matrix.layout {
-            Layout::Dense { col_stride, .. } if col_stride != 1 => {
-                (matrix.len() / 32).clamp(1, LINE_BYTES / matrix.values.numbers.dtype().size())
-            }
+            Layout::Dense { col_stride, .. } if col_stride != 1 => (matrix.len() / 32)
+                .clamp(1, LINE_BYTES / matrix.values.numbers.dtype().size().max(2)),
             Layout::Dense { .. } | Layout::Csr { .. } => 1,
         }
     }
@@ -42,6 +40,7 @@ impl Panel {
     #[inline(always)]
     pub fn row<'a>(&'a mut self, matrix: &Matrix<'a>, position: usize) -> Result<Vector<'a>> {
         match matrix.layout {
+            Layout::Dense { .. } if matrix.values.numbers.are_ones() => Vector::ones(matrix.cols),
             Layout::Dense { col_stride, .. } if col_stride != 1 => {
                 Ok(matrix.values.over(self.copied_row(matrix, col_stride, position)?))
             }
@@ -69,10 +68,15 @@ impl Panel {
             for (start, position) in starts.iter_mut().zip(self.held.clone()) {
                 *start = matrix.span(position).start;
             }
-            for_dtype!(dtype, E => {
-                let from = matrix.values.numbers.typed::<E>();
-                copy(from, &starts[..self.held.len()], (matrix.cols, stride), lines, pitch);
-            });
+            let copy = match dtype.size() {
+                1 => copy::<u8>,
+                2 => copy::<u16>,
+                4 => copy::<u32>,
+                8 => copy::<u64>,
+                size => unreachable!("no stored type has {size} bytes"),
+            };
+            let from = matrix.values.numbers.bytes();
+            copy(from, &starts[..self.held.len()], (matrix.cols, stride), lines, pitch);
         }
         let lines = &self.lines[(position - self.held.start) * pitch..][..pitch];
         Ok(Numbers::of_bytes(&bytemuck::cast_slice(lines)[..row_bytes], dtype))
@@ -80,7 +84,7 @@ impl Panel {
 }
 
 fn copy<T: Pod>(
-    from: &[T],
+    from: &[u8],
     starts: &[usize],
     (cols, stride): (usize, usize),
     to: &mut [Line],
@@ -88,6 +92,7 @@ fn copy<T: Pod>(
 ) {
     /// Columns copied for all the rows before moving on. More could evict each other.
     const WIDTH: usize = 8;
+    let from: &[T] = bytemuck::cast_slice(from);
     let (to, pitch): (&mut [T], _) =
         (bytemuck::cast_slice_mut(to), pitch * LINE_BYTES / size_of::<T>());
     let (whole, last_start) =

@@ -3,8 +3,8 @@
 use std::hint::black_box;
 use std::ops::Range;
 
-use super::Numbers;
 use super::element::{Element, FloatType};
+use super::{MOST_ONES, Numbers, One};
 use crate::error::{Result, fail};
 use crate::simd::tile::unequal;
 use crate::simd::{Tile, pow2};
@@ -45,10 +45,20 @@ impl<'a> Vector<'a> {
         Self::plain(Numbers::new::<E>(numbers))
     }
 
+    /// `len` weights of 1, which take no memory. Drawing k of them takes O(k) time. Fails if they are
+    /// more than 2^53.
+    #[inline]
+    pub fn ones(len: usize) -> Result<Self> {
+        if len > MOST_ONES {
+            return fail!(Argument, "{len} ones are more than 2^53");
+        }
+        Ok(Self::of::<One>(&[(); MOST_ONES][..len]))
+    }
+
     /// Reads the numbers as softmax(numbers / temperature), row by row in a matrix, without a copy.
     /// -inf is a zero weight. Every finite logit is a positive one, however far below the rest.
     ///
-    /// Fails unless the temperature is finite and positive.
+    /// Fails unless the numbers are floats, and the temperature is finite and positive.
     #[inline]
     pub fn softmax(self, temperature: f64) -> Result<Self> {
         let Some(logits) = self.numbers.dtype().float() else {

@@ -1,0 +1,168 @@
+//! Integers, each of which counts as the nearest double, and implied ones.
+//!
+//! Converting every integer would take longer than adding it. So the pass over all of them adds a tile
+//! as integers, and converts only its eight sums. Those are below 2^53, so they are the very sums that
+//! the doubles have, in whatever order they are added.
+
+use bytemuck::{cast, cast_ref};
+use fearless_simd::{f64x8, i32x8, prelude::*, u8x64, u32x8, u64x8};
+
+use super::element::{Dtype, Element, TileSums};
+use crate::simd::isa::padded;
+use crate::simd::{Isa, LANES, TILE, lane_numbers, pow2, splat};
+
+/// The most ones: up to here, a double holds their sum exactly.
+pub const MOST_ONES: usize = 1 << 53;
+
+/// An integer type, with the bodies of its `load` and its `sum_tile`.
+macro_rules! integer {
+    ($type:ty, $dtype:ident, |$simd:ident, $stored:ident| $load:expr, $sum_tile:expr) => {
+        impl Element for $type {
+            type Stored = Self;
+            const DTYPE: Dtype = Dtype::$dtype;
+            const WIDE: bool = false;
+            const INTEGER: bool = true;
+
+            #[inline(always)]
+            fn widen(stored: Self) -> f64 {
+                stored as f64
+            }
+
+            #[inline(always)]
+            fn load<S: Isa>($simd: S, $stored: &[Self; LANES]) -> f64x8<S> {
+                $load
+            }
+
+            #[inline(always)]
+            fn load_few<S: Isa>(simd: S, few: &[Self]) -> f64x8<S> {
+                Self::load(simd, &padded_once(few))
+            }
+
+            #[inline(always)]
+            fn sum_tile<S: Isa>($simd: S, $stored: &[Self; TILE]) -> Option<TileSums<S>> {
+                $sum_tile
+            }
+        }
+    };
+}
+
+integer! { u8, U8, |simd, x| i32::load(simd, &x.map(i32::from)), Some(sum_bytes(simd, x)) }
+integer! {
+    i32, I32,
+    |simd, x| f64x8::load_array(simd, x.map(f64::from)),
+    Some(sum_32::<S, true>(simd, cast_ref(x)))
+}
+integer! {
+    u32, U32,
+    |simd, x| f64x8::load_array(simd, x.map(f64::from)),
+    Some(sum_32::<S, false>(simd, cast_ref(x)))
+}
+integer! {
+    i64, I64,
+    |simd, x| nearest(u64x8::load_array(simd, cast(*x)) ^ (1 << 63), pow2(63)),
+    sum_64(simd, cast_ref(x))
+}
+integer! {
+    u64, U64,
+    |simd, x| nearest(u64x8::load_array_ref(simd, x), 0.0),
+    sum_64(simd, cast_ref(x))
+}
+
+/// Inlined in every kernel, this would be most of their code.
+#[inline(never)]
+fn padded_once<T: Copy + Default>(few: &[T]) -> [T; LANES] {
+    padded(few)
+}
+
+/// 2^52 + `words`, which are below that, and so are its fraction.
+#[inline(always)]
+fn lifted<S: Isa>(words: u64x8<S>) -> f64x8<S> {
+    f64x8::from_bits(words | pow2(52).to_bits())
+}
+
+/// The doubles nearest to `words - offset`, where `offset` is 0 or 2^63. Before AVX-512 no instruction
+/// converts 64 bits. So each half of a word goes into the fraction of a power of two, and taking the
+/// powers away again is exact: only the sum of the halves is rounded.
+#[inline(always)]
+fn nearest<S: Isa>(words: u64x8<S>, offset: f64) -> f64x8<S> {
+    let high = f64x8::from_bits((words >> 32) | pow2(84).to_bits());
+    (high - (pow2(84) + pow2(52) + offset)) + lifted(words & 0xffff_ffff)
+}
+
+/// A lane takes eight consecutive bytes, and folds them in half three times.
+#[inline(always)]
+fn sum_bytes<S: Isa>(simd: S, tile: &[u8; TILE]) -> TileSums<S> {
+    const EVEN: u64 = 0x00ff_00ff_00ff_00ff;
+    let words: u64x8<S> = u8x64::load_array_ref(simd, tile).bitcast();
+    let (mut sums, mut maxima) = ((words & EVEN) + ((words >> 8) & EVEN), words);
+    for shift in [16, 32] {
+        sums += sums >> shift;
+    }
+    for shift in [8, 16, 32] {
+        maxima =
+            maxima.bitcast::<u8x64<S>>().max((maxima >> shift).bitcast::<u8x64<S>>()).bitcast();
+    }
+    let (sums, maxima) = (lifted(sums & 0xffff) - pow2(52), lifted(maxima & 0xff) - pow2(52));
+    TileSums { sums, maxima, signs: splat(simd, 0.0) }
+}
+
+/// The sums wrap, but what they lose is in the sums of the high halves, which do not.
+#[inline(always)]
+fn sum_32<S: Isa, const SIGNED: bool>(simd: S, tile: &[[u32; LANES]; LANES]) -> TileSums<S> {
+    let [mut wrapped, mut highs, mut maxima, mut signs] = [u32x8::splat(simd, 0); 4];
+    for line in tile {
+        let mut x = u32x8::load_array_ref(simd, line);
+        if SIGNED {
+            let signed: i32x8<S> = x.bitcast();
+            (signs, x) = (signs | x, signed.max(-signed).bitcast());
+        }
+        (wrapped, highs, maxima) = (wrapped + x, highs + (x >> 16), maxima.max(x));
+    }
+    let lows = wrapped - (highs << 16);
+    let sums = signed(highs) * pow2(16) + signed(lows);
+    TileSums { sums, maxima: u32::load(simd, &maxima.to_array()), signs: signed(signs) }
+}
+
+#[inline(always)]
+fn signed<S: Isa>(words: u32x8<S>) -> f64x8<S> {
+    i32::load(words.simd, &cast(words.to_array()))
+}
+
+/// Only for numbers from 0 to below 2^49, as counts are.
+#[inline(always)]
+fn sum_64<S: Isa>(simd: S, tile: &[[u64; LANES]; LANES]) -> Option<TileSums<S>> {
+    let ([mut sums, mut bits], zero) = ([u64x8::splat(simd, 0); 2], splat(simd, 0.0));
+    let mut maxima = zero;
+    for line in tile {
+        let x = u64x8::load_array_ref(simd, line);
+        (sums, bits, maxima) = (sums + x, bits | x, maxima.max(lifted(x)));
+    }
+    let (sums, maxima) = (lifted(sums) - pow2(52), maxima - pow2(52));
+    (bits >> 49).simd_eq(0).all_true().then_some(TileSums { sums, maxima, signs: zero })
+}
+
+/// The number 1, which takes no memory. A slice of them is just a length.
+#[derive(Clone, Copy)]
+pub struct One;
+
+impl Element for One {
+    type Stored = ();
+    const DTYPE: Dtype = Dtype::Ones;
+    const WIDE: bool = false;
+    const INTEGER: bool = true;
+
+    #[inline(always)]
+    fn widen((): ()) -> f64 {
+        1.0
+    }
+
+    #[inline(always)]
+    fn load<S: Isa>(simd: S, _: &[(); LANES]) -> f64x8<S> {
+        splat(simd, 1.0)
+    }
+
+    #[inline(always)]
+    fn load_few<S: Isa>(simd: S, few: &[()]) -> f64x8<S> {
+        lane_numbers(simd).simd_lt(few.len() as f64).select(splat(simd, 1.0), splat(simd, 0.0))
+    }
+}
