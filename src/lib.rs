@@ -58,11 +58,12 @@ mod random;
 mod saved;
 
 pub use alias::Alias;
-pub use api::Context;
+pub use api::{Context, CsrOut};
 pub use error::{Error, ErrorKind, Result};
 pub use ffi::*;
 pub use graph::{Bias, Graph};
 pub use reservoir::Reservoir;
 pub use scheme::Scheme;
 pub use tree::Tree;
+pub use verbs::Budget;
 pub use weights::{Buffer, Matrix, Vector};

@@ -11,3 +11,4 @@ mod verbs;
 mod view;
 
 pub use context::Context;
+pub use matrix::CsrOut;

@@ -20,6 +20,8 @@ mod matrix;
 
 mod rows;
 
+mod budget;
+
 mod tree;
 
 mod alias;
@@ -37,6 +39,7 @@ mod guard;
 mod planted_panic;
 
 pub use alias::*;
+pub use budget::*;
 pub use context::*;
 pub use graph::*;
 pub use groups::*;

@@ -6,6 +6,7 @@ use super::matrix::sps_matrix;
 use super::one_shot::{scheme_of, sps_scheme};
 use super::status::sps_status;
 use super::view::sps_buffer;
+use crate::Budget;
 
 /// sps_sample for each row, independently. The draws of the i-th row are those from
 /// indices[offsets[i]] up to indices[offsets[i + 1]], and may be fewer than k.
@@ -28,7 +29,8 @@ pub unsafe extern "C" fn sps_sample_rows(
         let (ctx, scheme) = (claims.context(ctx)?, scheme_of(scheme)?);
         let matrix = claims.matrix(weights, "weights")?;
         let offsets = claims.write(offsets, matrix.len().saturating_add(1), "offsets")?;
-        let indices = claims.write(indices, matrix.sample_slots(k, scheme)?, "indices")?;
+        let indices =
+            claims.write(indices, matrix.sample_slots(Budget::PerRow(k), scheme)?, "indices")?;
         ctx.sample_rows(matrix, k, scheme, offsets, indices)
     })
 }
@@ -54,7 +56,8 @@ pub unsafe extern "C" fn sps_sparsify_rows(
         let (ctx, scheme) = (claims.context(ctx)?, scheme_of(scheme)?);
         let matrix = claims.matrix(matrix, "matrix")?;
         let offsets = claims.write(offsets, matrix.len().saturating_add(1), "offsets")?;
-        let indices = claims.write(indices, matrix.sparsify_slots(k)?, "indices")?;
+        let indices =
+            claims.write(indices, matrix.sparsify_slots(Budget::PerRow(k))?, "indices")?;
         ctx.sparsify_rows(matrix, k, scheme, offsets, indices, claims.buffer(values, "values")?)
     })
 }

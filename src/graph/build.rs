@@ -42,10 +42,7 @@ impl Graph {
             let len = matrix.checked_len(position)?;
             (edges, longest) = (edges.saturating_add(len), len.max(longest));
         }
-        let (stride, is_ragged) = match matrix.layout {
-            Layout::Dense { col_stride, .. } => (col_stride, false),
-            Layout::Csr { columns, .. } => (1, columns.is_none() && edges > 0),
-        };
+        let is_ragged = matches!(matrix.layout, Layout::Csr { columns: None, .. }) && edges > 0;
         let shape = if is_ragged {
             Shape::Ragged
         } else if rows != cols {
@@ -63,7 +60,7 @@ impl Graph {
             firsts,
             slots: with_capacity(edges)?,
             origins: with_capacity(rows)?,
-            stride,
+            stride: matrix.stride(),
             wide_columns: with_capacity(if is_wide { edges } else { 0 })?,
             shape,
         })

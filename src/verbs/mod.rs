@@ -1,17 +1,20 @@
 //! Sampling and sparsifying: a view and a scheme in, the caller's arrays out.
 
-pub mod rows;
+pub mod csr;
+mod rows;
+mod task;
+mod total;
 mod vector;
 
+pub use task::{Budget, Task};
 pub use vector::{Plan, Worker};
-
-use crate::weights::Panel;
 
 #[derive(Default)]
 pub struct VerbScratch {
     pub worker: Worker,
     /// For rows: one for each thread.
-    workers: Vec<(Worker, Panel)>,
+    rows: Vec<rows::RowScratch>,
+    total: total::TotalScratch,
     /// A result, before it replaces its input.
     indices: Vec<i64>,
     stored: Vec<u64>,

@@ -1,7 +1,8 @@
 //! The verbs on one vector.
 
 use super::VerbScratch;
-use crate::error::{Result, fail};
+use super::csr::{Indices, Output};
+use crate::error::{Error, ErrorKind, Result};
 use crate::random::Rng;
 use crate::scheme::{Scheme, SchemeScratch, ones, short};
 use crate::sums::{BlockScratch, BlockSums};
@@ -102,36 +103,33 @@ impl Worker {
         scheme.sparsify(sums, rng, &mut self.scheme, indices, &mut self.values)
     }
 
-    /// Rounds our `values` into `out`, drops the entries that become zero, and counts the others.
+    /// Rounds our `values`, which are those of `indices`, into `out`. Fails if one is too large.
     #[inline]
-    pub(super) fn store(
-        &self,
-        indices: &mut [i64],
-        out: &mut Buffer,
-        rng: &mut Rng,
-    ) -> Result<usize> {
+    pub(super) fn round(&self, indices: &[i64], out: &mut Buffer, rng: &mut Rng) -> Result<Fit> {
         match out.write(&self.values[..indices.len()], rng) {
-            Fit::All => Ok(indices.len()),
-            Fit::Small => {
-                let mut count = 0;
-                for place in 0..indices.len() {
-                    if !out.is_zero(place) {
-                        indices[count] = indices[place];
-                        out.copy_within(place..place + 1, count);
-                        count += 1;
-                    }
-                }
-                Ok(count)
-            }
-            Fit::Overflow(place) => {
-                let (value, index, name) = (self.values[place], indices[place], out.type_name());
-                fail!(
-                    Overflow,
-                    "the largest value, {value:e} for index {index}, is too large for {name}"
-                )
-            }
+            Fit::Overflow(place) => Err(too_large(self.values[place], indices[place], out)),
+            fit @ (Fit::All | Fit::Small) => Ok(fit),
         }
     }
+
+    /// `round`, which then drops the entries that have become zero, and counts the others.
+    #[inline]
+    fn store(&self, indices: &mut [i64], out: &mut Buffer, rng: &mut Rng) -> Result<usize> {
+        let len = indices.len();
+        if self.round(indices, out, rng)? == Fit::All {
+            return Ok(len);
+        }
+        let (columns, values) = (Indices::Wide(indices), Some(out.tail(0)));
+        Ok(Output { columns, entries: None, values }.drop_zeros(0..len, 0))
+    }
+}
+
+#[cold]
+pub(super) fn too_large(value: f64, index: i64, out: &Buffer) -> Error {
+    let name = out.type_name();
+    let words =
+        format_args!("the largest value, {value:e} for index {index}, is too large for {name}");
+    Error::new(ErrorKind::Overflow, words)
 }
 
 impl VerbScratch {

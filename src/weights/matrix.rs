@@ -34,6 +34,15 @@ impl Integers<'_> {
         }
     }
 
+    /// How many in `range`, where they ascend, are at most `bound`.
+    #[inline(always)]
+    pub fn count_up_to(self, range: Range<usize>, bound: i64) -> usize {
+        match self {
+            Self::Narrow(slice) => slice[range].partition_point(|&x| i64::from(x) <= bound),
+            Self::Wide(slice) => slice[range].partition_point(|&x| x <= bound),
+        }
+    }
+
     #[inline(always)]
     fn prefetch(self, index: usize) {
         each_width!(self, slice => prefetch(slice, index));
@@ -165,6 +174,28 @@ impl<'a> Matrix<'a> {
         }
     }
 
+    /// Where in `values` all the rows are, if they lie end to end.
+    pub(crate) fn contiguous_span(&self) -> Option<Range<usize>> {
+        let Some(last) = self.len().checked_sub(1) else { return Some(0..0) };
+        let mut rows = 0..last;
+        let is_contiguous = match (self.layout, self.selected) {
+            (Layout::Csr { .. }, None) => true,
+            _ => {
+                self.stride() == 1 && rows.all(|row| self.span(row).end == self.span(row + 1).start)
+            }
+        };
+        is_contiguous.then(|| self.span(0).start..self.span(last).end)
+    }
+
+    /// How far apart in `values` the numbers of a row lie.
+    #[inline(always)]
+    pub(crate) fn stride(&self) -> usize {
+        match self.layout {
+            Layout::Dense { col_stride, .. } => col_stride,
+            Layout::Csr { .. } => 1,
+        }
+    }
+
     #[inline(always)]
     pub(crate) fn columns(&self) -> Option<Integers<'a>> {
         match self.layout {
@@ -177,13 +208,37 @@ impl<'a> Matrix<'a> {
     pub(crate) fn check_columns(&self, position: usize) -> Result<()> {
         match self.columns() {
             Some(columns) if !columns.are_below(self.span(position), self.cols) => {
-                let (row, cols) = (self.row(position), self.cols);
-                let mut columns = self.span(position).map(|place| columns.get(place));
-                let column = columns.find(|&x| x < 0 || x as usize >= cols).unwrap_or_default();
-                fail!(Index, "row {row} has the column {column}, but there are {cols} columns")
+                self.refuse_column(position, columns, self.span(position))
             }
             _ => Ok(()),
         }
+    }
+
+    /// `check_columns` for every row.
+    pub(crate) fn check_all_columns(&self) -> Result<()> {
+        let Some(columns) = self.columns() else { return Ok(()) };
+        match self.contiguous_span() {
+            Some(span) if dispatch!(_simd => columns.are_below(span.clone(), self.cols)) => Ok(()),
+            _ => (0..self.len()).try_for_each(|position| self.check_columns(position)),
+        }
+    }
+
+    /// In place of `check_columns`, where a row's cost must not depend on its length.
+    #[inline(always)]
+    pub(crate) fn check_drawn_columns(&self, position: usize, drawn: &[i64]) -> Result<()> {
+        let (columns, all) = (Integers::Wide(drawn), 0..drawn.len());
+        match columns.are_below(all.clone(), self.cols) {
+            true => Ok(()),
+            false => self.refuse_column(position, columns, all),
+        }
+    }
+
+    #[cold]
+    fn refuse_column(&self, position: usize, columns: Integers, range: Range<usize>) -> Result<()> {
+        let (row, cols) = (self.row(position), self.cols);
+        let mut columns = range.map(|place| columns.get(place));
+        let column = columns.find(|&x| x < 0 || x as usize >= cols).unwrap_or_default();
+        fail!(Index, "row {row} has the column {column}, but there are {cols} columns")
     }
 
     /// Says where in the matrix the error of a row lies, whose `numbers` were read under `sign`.
