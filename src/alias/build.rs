@@ -19,7 +19,7 @@ impl Builder {
     }
 
     /// Turns `len` weights, which zeros follow in `slots`, into as many buckets. Their `total` is
-    /// positive and safe.
+    /// finite, and at least 2^-900.
     pub fn build<'a>(&mut self, slots: &'a mut [Line], len: usize, total: f64) -> &'a [Bucket] {
         let index_bits = len.next_power_of_two().trailing_zeros();
         let capacity = 1 << (MASS_BITS - index_bits);

@@ -104,7 +104,7 @@ impl Graph {
 /// p or q of 1e300 makes a weight matter that is 1e300 times less than the rest.
 fn safe_scale(max: f64) -> f64 {
     let exponent = (max.to_bits() >> 52) as i32 - 1023;
-    pow2((900 - exponent).min(1023))
+    pow2((960 - exponent).min(1023))
 }
 
 fn with_capacity<T>(len: usize) -> Result<Vec<T>> {

@@ -26,7 +26,6 @@ pub fn sample(
         Scheme::WithoutReplacement if k > len / 2 => shuffle(len, rng, out),
         Scheme::WithoutReplacement => reject_repeats(len, rng, &mut scratch.drawn, out)?,
         Scheme::Stratified => in_slices(len, out, || rng.below(len as u64)),
-        //SYS
         // Any k of the items are as likely as any others, so no two are positively correlated.
         Scheme::MinVariance if k > len / 8 => select_in_order(len, rng, out),
         Scheme::MinVariance => {

@@ -89,10 +89,12 @@ impl<'a> Numbers<'a> {
     }
 
     #[inline]
+    #[expect(clippy::unit_arg, reason = "a stored one is `()`")]
     pub fn get(&self, index: usize) -> f64 {
         for_dtype!(self.dtype, E => E::widen(self.typed::<E>()[index]))
     }
 
+    #[expect(clippy::unit_arg, reason = "a stored one is `()`")]
     pub fn gather(&self, indices: &[i64], out: &mut [f64]) {
         let ((fours, few), (out_fours, out_few)) =
             (indices.as_chunks::<4>(), out[..indices.len()].as_chunks_mut());
