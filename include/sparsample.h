@@ -100,6 +100,16 @@ typedef struct sps_alias sps_alias;
 typedef struct sps_context sps_context;
 
 /**
+ * A weighted graph that never changes, for neighbour sampling and random walks: an alias table for
+ * each row of a matrix. Every stored value is an edge from its row to its column, so a column that
+ * a row stores twice is two edges. Within a row, probabilities are as fine as sps_alias's.
+ *
+ * It takes 16 bytes a row, and for each stored value 30 bytes if the matrix is square, otherwise 16
+ * (24 from 2^32 columns on). Any number of threads may use one graph, each with its own context.
+ */
+typedef struct sps_graph sps_graph;
+
+/**
  * A sample of up to k items from a stream of any length, in O(k) memory. What its scheme
  * promises below holds over all that it has seen, however that was cut into pushes, offers and
  * shards, and in whichever order the shards were merged. An item is an id of your choice, not negative, and a
@@ -129,7 +139,8 @@ typedef struct sps_tree sps_tree;
 typedef int32_t sps_status;
 
 /**
- * An element type: SPS_F64, SPS_F32, SPS_F16 or SPS_BF16.
+ * An element type. Any can be read; only SPS_F64, SPS_F32, SPS_F16 and SPS_BF16 can be written, or
+ * hold logits.
  */
 typedef uint32_t sps_dtype;
 
@@ -139,8 +150,8 @@ typedef uint32_t sps_dtype;
 typedef uint32_t sps_transform;
 
 /**
- * Your numbers, to be read. Make one with sps_f64, sps_f32, sps_f16 or sps_bf16. A view owns
- * nothing, and is checked by the call that gets it.
+ * Your numbers, to be read. Make one with sps_f64, sps_f32, sps_f16, sps_bf16, an integer
+ * view such as sps_i32, or sps_ones. A view owns nothing, and is checked by the call that gets it.
  */
 typedef struct sps_vector {
   /**
@@ -238,6 +249,56 @@ typedef struct sps_matrix {
    */
   size_t selected_len;
 } sps_matrix;
+
+/**
+ * How many draws the rows of a matrix get. Make one with sps_per_row, sps_by_row or sps_in_total.
+ */
+typedef struct sps_budget {
+  /**
+   * The number for each row, or in total.
+   */
+  size_t k;
+  /**
+   * By row: the numbers.
+   */
+  const int64_t *each;
+  /**
+   * By row: how many they are.
+   */
+  size_t each_len;
+  /**
+   * 1 per row, 2 by row, 3 in total.
+   */
+  uint32_t kind;
+} sps_budget;
+
+/**
+ * Your memory for the pattern of a CSR matrix. Make one with sps_csr32_out or sps_csr64_out. The
+ * results of the i-th row are in the slots from offsets[i] up to offsets[i + 1].
+ */
+typedef struct sps_csr_out {
+  /**
+   * One slot more than there are rows, or selected rows.
+   */
+  void *offsets;
+  /**
+   * The column of each result.
+   */
+  void *columns;
+  /**
+   * NULL, as it is made. Set it to get each result's position in the matrix's `values`, which is
+   * its edge number.
+   */
+  int64_t *entries;
+  /**
+   * The slots of `columns`, and of `entries`.
+   */
+  size_t capacity;
+  /**
+   * 32 or 64: the width of `offsets` and `columns`.
+   */
+  uint32_t index_bits;
+} sps_csr_out;
 
 /**
  * How a row of logits becomes a distribution over tokens. Start from sps_decoding_default.
@@ -353,6 +414,36 @@ typedef struct sps_decoding {
 #define SPS_BF16 4
 
 /**
+ * int32_t.
+ */
+#define SPS_I32 5
+
+/**
+ * uint32_t.
+ */
+#define SPS_U32 6
+
+/**
+ * int64_t.
+ */
+#define SPS_I64 7
+
+/**
+ * uint64_t.
+ */
+#define SPS_U64 8
+
+/**
+ * uint8_t.
+ */
+#define SPS_U8 9
+
+/**
+ * No memory: every number is 1, and `data` is ignored.
+ */
+#define SPS_ONES 10
+
+/**
  * As they are.
  */
 #define SPS_PLAIN 0
@@ -394,6 +485,13 @@ typedef struct sps_decoding {
  * any unbiased k-sparse estimate. If in doubt, sparsify with this.
  */
 #define SPS_MIN_VARIANCE 5
+
+/**
+ * With ONE uniform u, the items at the masses (i + u) S / k, i = 0..k-1, so ascending, with repeats.
+ * c[j] is the floor or the ceiling of k a[j] / S, to within rounding. It is the usual resampling of a
+ * particle filter. Its draws are not independent, and may be positively correlated. Stores c[j] S / k.
+ */
+#define SPS_SYSTEMATIC 6
 
 /**
  * The k largest positive weights, largest first, with ties to the lower index; of a softmax view, the
@@ -445,6 +543,15 @@ struct sps_context *sps_context_from_entropy(void);
  * Frees a context.
  */
 void sps_context_free(struct sps_context *ctx);
+
+/**
+ * Sets the generator as sps_context_new(seed, stream) would have it, in a few nanoseconds. The scratch
+ * memory and the thread count stay. With a key and a counter for its arguments, a result depends on
+ * those alone, and not on which context or thread made it.
+ */
+sps_status sps_context_seed(struct sps_context *ctx,
+                            uint64_t seed,
+                            uint64_t stream);
 
 /**
  * The message of the latest failed call that was given this context, or "" if there has been none or
@@ -499,6 +606,41 @@ struct sps_vector sps_f16(const uint16_t *data, size_t len);
  * A view of `len` bfloat16 numbers.
  */
 struct sps_vector sps_bf16(const uint16_t *data, size_t len);
+
+/**
+ * A view of `len` int32_t. Integers of every type are read in place, wherever a plain view is. Each
+ * counts as the nearest double, so no sum of them wraps. They cannot be logits.
+ */
+struct sps_vector sps_i32(const int32_t *data, size_t len);
+
+/**
+ * A view of `len` uint32_t.
+ */
+struct sps_vector sps_u32(const uint32_t *data, size_t len);
+
+/**
+ * A view of `len` int64_t.
+ */
+struct sps_vector sps_i64(const int64_t *data, size_t len);
+
+/**
+ * A view of `len` uint64_t.
+ */
+struct sps_vector sps_u64(const uint64_t *data, size_t len);
+
+/**
+ * A view of `len` bytes, such as counts or a Boolean mask.
+ */
+struct sps_vector sps_u8(const uint8_t *data, size_t len);
+
+/**
+ * `len` weights of 1, at most 2^53, for which nothing is read. It serves wherever a plain view does.
+ * Sampling or sparsifying k of them, or of a row of them, takes O(k) time and memory under every
+ * scheme. So as the values of a CSR matrix, an unweighted graph, it has only the columns drawn checked.
+ * SPS_MIN_VARIANCE makes every set of k equally likely. The indices that a seed gives are not those
+ * that it gives for an array of ones.
+ */
+struct sps_vector sps_ones(size_t len);
 
 /**
  * Room for `len` doubles.
@@ -720,6 +862,73 @@ sps_status sps_sparsify_rows(struct sps_context *ctx,
                              struct sps_buffer values);
 
 /**
+ * k draws from each row, independently.
+ */
+struct sps_budget sps_per_row(size_t k);
+
+/**
+ * k[i] draws from the i-th row, or selected row, independently. The call that gets it returns
+ * SPS_ERR_ARGUMENT unless `len` is the number of those rows and no k[i] is negative.
+ */
+struct sps_budget sps_by_row(const int64_t *k, size_t len);
+
+/**
+ * k draws in all, with the law of one vector that holds the entries row after row: at most 2^53. The
+ * draws are then grouped by row, and keep their order within each. Of a softmax view, the entries
+ * are each row's own probabilities.
+ *
+ * Plain rows that lie end to end, as in sps_dense and CSR, are read in place. Other rows are first
+ * copied into the context, those of a softmax view as doubles. The context also keeps 8 bytes for
+ * each draw, or about 32 if they do not ascend.
+ */
+struct sps_budget sps_in_total(size_t k);
+
+/**
+ * Room for 32-bit offsets, and `capacity` columns. A call returns SPS_ERR_OVERFLOW if it needs more
+ * than INT32_MAX slots, or draws a column above INT32_MAX.
+ */
+struct sps_csr_out sps_csr32_out(int32_t *offsets, int32_t *columns, size_t capacity);
+
+/**
+ * Room for 64-bit offsets, and `capacity` columns.
+ */
+struct sps_csr_out sps_csr64_out(int64_t *offsets, int64_t *columns, size_t capacity);
+
+/**
+ * Draws from a matrix under a budget. With sps_per_row it gives what sps_sample_rows does. Neither the
+ * width of `out` nor asking for its entries changes what is drawn.
+ *
+ * `out` needs the slots that sps_sample would for each row that is not empty, or under sps_in_total
+ * for the one vector: k, or no more than the length under schemes that draw distinct indices.
+ *
+ * Errors: as sps_sample_rows; SPS_ERR_CAPACITY, with the slots needed in the message;
+ * SPS_ERR_OVERFLOW.
+ */
+sps_status sps_sample_matrix(struct sps_context *ctx,
+                             struct sps_matrix weights,
+                             struct sps_budget budget,
+                             sps_scheme scheme,
+                             struct sps_csr_out out);
+
+/**
+ * Makes `out` and `values` a CSR matrix whose expectation is `matrix`, with ascending columns and no
+ * zeros. With sps_per_row it gives what sps_sparsify_rows does; a vector, as a matrix of one row, can
+ * so get 32-bit indices. Under sps_in_total, SPS_MIN_VARIANCE has the least expected squared
+ * Frobenius error of any unbiased estimate with k entries.
+ *
+ * `out` and `values` need min(k, row length) slots for each row, or under sps_in_total the lesser of k
+ * and the number of entries.
+ *
+ * Errors: as sps_sample_matrix.
+ */
+sps_status sps_sparsify_matrix(struct sps_context *ctx,
+                               struct sps_matrix matrix,
+                               struct sps_budget budget,
+                               sps_scheme scheme,
+                               struct sps_csr_out out,
+                               struct sps_buffer values);
+
+/**
  * Temperature 1, no cut and no flag.
  */
 struct sps_decoding sps_decoding_default(void);
@@ -854,6 +1063,15 @@ sps_status sps_tree_prefix_sum(const struct sps_tree *tree, size_t end, double *
 sps_status sps_tree_find(const struct sps_tree *tree, double mass, int64_t *index);
 
 /**
+ * sps_tree_find for each of `len` masses, into the `len` slots of `indices`, at the speed of a batch of
+ * draws. It is the way to draw with your own generator. Errors name the first bad mass.
+ */
+sps_status sps_tree_find_many(const struct sps_tree *tree,
+                              const double *masses,
+                              size_t len,
+                              int64_t *indices);
+
+/**
  * The smallest positive weight and the largest, as importance weights need them. Either pointer
  * may be NULL. SPS_ERR_EMPTY if no weight is positive. The first call takes O(n) to build an index,
  * which is why the tree is not const; changes then keep that current in O(log n), and a call takes
@@ -936,6 +1154,67 @@ sps_status sps_alias_sample(struct sps_context *ctx,
                             int64_t *indices);
 
 /**
+ * Builds a graph from a copy of `weights`, in time linear in its rows and stored values. Any layout
+ * and any view will do, and columns need not be sorted. Of an sps_softmax view it takes each row's
+ * probabilities, of which those too small for a double are zero. The rows of a selection are
+ * numbered by their place in it. While it builds, it needs 8 more bytes for each value of the
+ * longest row.
+ *
+ * Errors name the row, as in sps_sample_rows. SPS_ERR_OVERFLOW for a square matrix of 2^32 rows or
+ * more.
+ */
+sps_status sps_graph_new(struct sps_matrix weights, struct sps_graph **out);
+
+/**
+ * Frees a graph.
+ */
+void sps_graph_free(struct sps_graph *graph);
+
+/**
+ * Draws k edges from each of `len` rows, independently and in proportion to their weights, in O(1)
+ * a draw. The columns drawn from rows[i] go to columns[i * k] and on, so `columns` has len * k
+ * slots. So has `entries`, which may be NULL, and gets the edge numbers: positions in the `values`
+ * of the matrix that the graph was built from. A row with no positive weight gives -1 in both.
+ *
+ * SPS_ERR_INDEX for a row out of range. For distinct neighbours, use sps_sample_matrix.
+ */
+sps_status sps_graph_sample(struct sps_context *ctx,
+                            const struct sps_graph *graph,
+                            const int64_t *rows,
+                            size_t len,
+                            size_t k,
+                            int64_t *columns,
+                            int64_t *entries);
+
+/**
+ * Takes an independent walk of `steps` steps from each of `len` starts. `nodes` has
+ * len * (steps + 1) slots, and gets one walk after another, each with its start first. `entries` is
+ * NULL or has len * steps slots, and gets the number of each edge taken, as in sps_graph_sample. A
+ * walk that reaches a row with no positive weight ends there, and the rest of it is -1 in both.
+ *
+ * With p = q = 1, each step takes an edge in proportion to its weight. Other values give the walk
+ * of node2vec from the second step on: once it has gone from t to v, the edge from v to x counts
+ * with its weight over p if x is t, with its weight if t has an edge of positive weight to x, and
+ * otherwise with its weight over q.
+ *
+ * Cost: O(1) a step, times at most max(p, q, 1) / min(p, q, 1) on average. However large that is,
+ * no step costs more than a few passes over the row of v. Walks are much faster many to a call,
+ * which overlaps their reads of memory. Threads share them out 128 at a time.
+ *
+ * SPS_ERR_INDEX for a start out of range. SPS_ERR_ARGUMENT unless p and q are finite and positive
+ * and the matrix was square, which a CSR matrix with `columns` NULL is not.
+ */
+sps_status sps_graph_walk(struct sps_context *ctx,
+                          const struct sps_graph *graph,
+                          const int64_t *starts,
+                          size_t len,
+                          size_t steps,
+                          double p,
+                          double q,
+                          int64_t *nodes,
+                          int64_t *entries);
+
+/**
  * Writes to weights.len slots each index's probability of being drawn at least once by sps_sample
  * with the same arguments: what a Horvitz-Thompson estimate divides by. It draws nothing, and
  * leaves the generator alone. Weights that are all zero have probability 0 (SPS_UNIFORM aside).
@@ -955,6 +1234,28 @@ sps_status sps_inclusion(struct sps_context *ctx,
                          size_t k,
                          sps_scheme scheme,
                          double *probabilities);
+
+/**
+ * Gives ln of the sum of the weights, and their effective sample size (sum w)^2 / sum w^2, at any
+ * scale: a particle filter's likelihood increment, and its cue to resample. Of a softmax view the first
+ * is logsumexp(x / temperature), which is infinite if a double cannot hold it. No positive weight
+ * gives -inf and 0. Either output may be NULL. It leaves the generator alone.
+ *
+ * Errors: SPS_ERR_VALUE. Cost: two reads of the weights.
+ */
+sps_status sps_summary(struct sps_context *ctx,
+                       struct sps_vector weights,
+                       double *log_total,
+                       double *effective_size);
+
+/**
+ * sps_summary for each row. An output that is not NULL has a slot for each row, or selected row.
+ * Errors: as sps_sample_rows.
+ */
+sps_status sps_summary_rows(struct sps_context *ctx,
+                            struct sps_matrix weights,
+                            double *log_totals,
+                            double *effective_sizes);
 
 /**
  * Makes an empty reservoir in *out. Its memory grows with what it holds, so k may be SIZE_MAX.

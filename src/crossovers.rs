@@ -57,6 +57,12 @@ pub const FEW_DESCENTS: usize = 3;
 
 // These have no sweep; the rows of `make bench` that they name lie on both sides.
 
+/// Up to so long, and for up to so many draws, rows are drawn from eight at a time. No more would fit
+/// the mask of a row, or keep the order of its duels under least variance.
+///
+/// `make bench ROW=rows-`, on Zen 5.
+pub const SHORT_ROW: usize = 64;
+
 /// From so many changes of a tree on, its nodes are summed eight at a time.
 ///
 /// `make bench ROW=event` and `ROW=tree-replay`, on Zen 5.

@@ -35,6 +35,7 @@ mod ffi;
 mod api;
 
 mod alias;
+mod graph;
 mod groups;
 mod inclusion;
 mod reservoir;
@@ -58,11 +59,14 @@ mod random;
 mod saved;
 
 pub use alias::Alias;
-pub use api::Context;
+pub use api::{Context, CsrOut};
 pub use error::{Error, ErrorKind, Result};
 pub use ffi::*;
+pub use graph::{Bias, Graph};
 pub use reservoir::Reservoir;
 pub use scheme::Scheme;
 pub use tokens::Decoding;
 pub use tree::Tree;
+pub use verbs::Budget;
+pub use verbs::summary::Summary;
 pub use weights::{Buffer, Matrix, Vector};

@@ -59,6 +59,12 @@ impl Context {
         Self::with(Rng::from_words([(); 4].map(|()| rng.next_u64())))
     }
 
+    /// Sets the generator as `new` would have it. The scratch memory and the thread count stay.
+    #[inline]
+    pub fn seed(&mut self, seed: u64, stream: u64) {
+        self.rng = Rng::new(seed, stream);
+    }
+
     /// Lets calls use up to `threads` threads, the caller's included: 1 by default, 0 for every core,
     /// never more than 256. They end with the call. Results and errors do not depend on the number.
     pub fn set_threads(&mut self, threads: usize) {

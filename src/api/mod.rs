@@ -2,6 +2,7 @@
 //! lengths of its outputs, and hands the floor below the generator and its own scratch memory.
 
 mod context;
+mod graph;
 mod handles;
 mod matrix;
 mod prune;
@@ -12,3 +13,4 @@ mod verbs;
 mod view;
 
 pub use context::Context;
+pub use matrix::CsrOut;

@@ -1,7 +1,7 @@
 //! What only a test from within can reach: every path that draws from SFC64, at its extreme words.
 
 use crate::simd::sfc64::extreme;
-use crate::{Alias, Context, Scheme, Tree, Vector};
+use crate::{Alias, Context, Matrix, Scheme, Tree, Vector};
 
 /// Checks what `draw` gives for weights that begin and end with zeros, and have more between.
 fn never_draws_a_zero(len: usize, draw: impl Fn(&mut Context, &[f64]) -> Vec<i64>) {
@@ -60,6 +60,19 @@ fn extreme_words_never_give_a_zero_of_a_group_a_value() {
             ctx.sparsify_groups(&weights, keep, group, &mut positions, &mut values).unwrap();
             let kept = (0..1024).filter(|&slot| values[slot] != 0.0);
             kept.map(|slot| (slot / keep * group) as i64 + i64::from(positions[slot])).collect()
+        });
+    }
+}
+
+#[test]
+fn extreme_words_never_pick_a_zero_from_a_short_row() {
+    use Scheme::{MinVariance, Stratified, Systematic, WithReplacement, WithoutReplacement};
+    for scheme in [WithReplacement, Stratified, Systematic, WithoutReplacement, MinVariance] {
+        never_draws_a_zero(60, |ctx, weights| {
+            let (rows, mut indices) =
+                (Matrix::strided(weights, 99, 60, 0, 1).unwrap(), vec![-1; 99 * 7]);
+            ctx.sample_rows(rows, 7, scheme, &mut [0; 100], &mut indices).unwrap();
+            indices
         });
     }
 }

@@ -5,7 +5,8 @@ use crate::error::{Result, first_slots};
 use crate::groups::{self, Chunk, Packing, Pattern};
 use crate::inclusion::inclusion;
 use crate::scheme::Scheme;
-use crate::weights::{Buffer, Vector};
+use crate::verbs::summary::{self, Summary};
+use crate::weights::{Buffer, Matrix, Vector};
 
 impl Context {
     /// Draws k indices, or as many as can be drawn, and returns how many that is. `indices` needs
@@ -86,6 +87,35 @@ impl Context {
         let weights = weights.into();
         let out = first_slots(probabilities, weights.len(), "probabilities")?;
         inclusion(&weights, k, scheme, &mut self.scratch.inclusion, out)
+    }
+
+    /// The logarithm of the total weight, and the effective sample size, at any scale. It draws nothing.
+    ///
+    /// ```
+    /// use sparsample::{Context, Vector};
+    ///
+    /// let log_weights = Vector::from(&[-5000.0, -5000.0]).softmax(1.0)?;
+    /// let summary = Context::new(0, 0).summary(log_weights)?;
+    /// assert_eq!((summary.log_total, summary.effective_size), (2f64.ln() - 5000.0, 2.0));
+    /// # Ok::<(), sparsample::Error>(())
+    /// ```
+    pub fn summary<'a>(&mut self, weights: impl Into<Vector<'a>>) -> Result<Summary> {
+        summary::of(&weights.into())
+    }
+
+    /// `summary` for each row, into whichever outputs are given.
+    pub fn summary_rows(
+        &mut self,
+        weights: Matrix,
+        log_totals: Option<&mut [f64]>,
+        effective_sizes: Option<&mut [f64]>,
+    ) -> Result<()> {
+        let rows = weights.len();
+        let logs = log_totals.map(|out| first_slots(out, rows, "log_totals")).transpose()?;
+        let sizes =
+            effective_sizes.map(|out| first_slots(out, rows, "effective_sizes")).transpose()?;
+        let (logs, sizes) = (logs.unwrap_or_default(), sizes.unwrap_or_default());
+        summary::of_rows(&weights, self.threads, &mut self.scratch.verbs, logs, sizes)
     }
 
     /// Unbiased N:M sparsity: keeps `keep` of every `group` consecutive numbers, as

@@ -50,6 +50,21 @@ pub unsafe extern "C" fn sps_context_free(ctx: *mut sps_context) {
     unsafe { free(ctx) }
 }
 
+/// Sets the generator as sps_context_new(seed, stream) would have it, in a few nanoseconds. The scratch
+/// memory and the thread count stay. With a key and a counter for its arguments, a result depends on
+/// those alone, and not on which context or thread made it.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn sps_context_seed(
+    ctx: *mut sps_context,
+    seed: u64,
+    stream: u64,
+) -> sps_status {
+    guard(ctx, |claims| {
+        unsafe { claims.context(ctx) }?.seed(seed, stream);
+        Ok(())
+    })
+}
+
 /// The message of the latest failed call that was given this context, or "" if there has been none or
 /// `ctx` is NULL. It is for hosts whose calls hop between threads, as in Go and Node, and so cannot
 /// use sps_last_error. It lies in the context, until the next such failure.

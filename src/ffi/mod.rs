@@ -23,13 +23,19 @@ mod matrix;
 
 mod rows;
 
+mod budget;
+
 mod tokens;
 
 mod tree;
 
 mod alias;
 
+mod graph;
+
 mod inclusion;
+
+mod summary;
 
 mod reservoir;
 
@@ -40,7 +46,9 @@ mod guard;
 mod planted_panic;
 
 pub use alias::*;
+pub use budget::*;
 pub use context::*;
+pub use graph::*;
 pub use groups::*;
 pub use inclusion::*;
 pub use matrix::*;
@@ -49,6 +57,7 @@ pub use prune::*;
 pub use reservoir::*;
 pub use rows::*;
 pub use status::*;
+pub use summary::*;
 pub use tokens::*;
 pub use tree::*;
 pub use view::*;

@@ -30,6 +30,10 @@ pub const SPS_STRATIFIED: sps_scheme = 4;
 /// two indices are positively correlated. Stores max(a[j], t), which has the least squared error of
 /// any unbiased k-sparse estimate. If in doubt, sparsify with this.
 pub const SPS_MIN_VARIANCE: sps_scheme = 5;
+/// With ONE uniform u, the items at the masses (i + u) S / k, i = 0..k-1, so ascending, with repeats.
+/// c[j] is the floor or the ceiling of k a[j] / S, to within rounding. It is the usual resampling of a
+/// particle filter. Its draws are not independent, and may be positively correlated. Stores c[j] S / k.
+pub const SPS_SYSTEMATIC: sps_scheme = 6;
 /// The k largest positive weights, largest first, with ties to the lower index; of a softmax view, the
 /// largest logits. It uses no random number, and leaves the generator alone. Stores v[j] itself,
 /// rounded to nearest into any narrower type. So it is BIASED: the one scheme whose expectation is not
@@ -44,6 +48,7 @@ pub(super) fn scheme_of(scheme: sps_scheme) -> Result<Scheme> {
         SPS_WITHOUT_REPLACEMENT => Ok(Scheme::WithoutReplacement),
         SPS_STRATIFIED => Ok(Scheme::Stratified),
         SPS_MIN_VARIANCE => Ok(Scheme::MinVariance),
+        SPS_SYSTEMATIC => Ok(Scheme::Systematic),
         SPS_TOP_K => Ok(Scheme::TopK),
         unknown => fail!(Argument, "{unknown} is not a scheme"),
     }

@@ -174,6 +174,21 @@ pub unsafe extern "C" fn sps_tree_find(
     )
 }
 
+/// sps_tree_find for each of `len` masses, into the `len` slots of `indices`, at the speed of a batch of
+/// draws. It is the way to draw with your own generator. Errors name the first bad mass.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn sps_tree_find_many(
+    tree: *const sps_tree,
+    masses: *const f64,
+    len: usize,
+    indices: *mut i64,
+) -> sps_status {
+    guard(NO_CONTEXT, |claims| unsafe {
+        let tree = &claims.read_one(tree, "tree")?.0;
+        tree.find_many(claims.read(masses, len, "masses")?, claims.write(indices, len, "indices")?)
+    })
+}
+
 /// The smallest positive weight and the largest, as importance weights need them. Either pointer
 /// may be NULL. SPS_ERR_EMPTY if no weight is positive. The first call takes O(n) to build an index,
 /// which is why the tree is not const; changes then keep that current in O(log n), and a call takes

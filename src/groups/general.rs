@@ -29,7 +29,8 @@ pub fn draw(
         for (groups, (positions, values)) in numbers.chunks_exact(LANES * group).zip(outputs) {
             ahead.fetch(size_of_val(groups), size_of_val(values));
             transpose(simd, groups, sizes);
-            let Some(thresholds) = lanewise::draw(simd, sizes, keep, source, bits, spans) else {
+            source.fill_with(simd, bits);
+            let Some(thresholds) = lanewise::draw(simd, sizes, keep, bits, spans) else {
                 return false;
             };
             if let [span] = spans

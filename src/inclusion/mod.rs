@@ -7,23 +7,21 @@ mod math;
 
 use fearless_simd::{f64x8, prelude::*};
 
-use bins::{Bins, CERTAIN};
+use bins::Bins;
+use bins::CERTAIN;
 use math::{arrived_and_waiting, exp, ln_of_rest};
 
 use crate::error::{Result, fail};
 use crate::scheme::Scheme;
-use crate::scheme::min_variance::{Design, MinVarianceScratch};
+use crate::scheme::min_variance::threshold_of;
 use crate::scheme::top_k::{self, TopKScratch};
 use crate::simd::dispatch;
 use crate::simd::isa::padded;
-use crate::sums::{BlockScratch, BlockSums, Detail};
 use crate::weights::{Sign, Transform, Vector, Weights};
 
 #[derive(Default)]
 pub struct InclusionScratch {
     bins: Bins,
-    blocks: BlockScratch,
-    min_variance: MinVarianceScratch,
     top_k: TopKScratch,
 }
 
@@ -81,6 +79,10 @@ pub fn inclusion(
             weights.weigh_in_place(out);
             stratified(rate, out);
         }
+        Scheme::Systematic => {
+            weights.weigh_in_place(out);
+            each!(out, weight => (weight * rate).min(1.0));
+        }
         Scheme::WithoutReplacement => {
             if relate_to_kth(vector, k, out) {
                 scratch.bins.include(out, k)?;
@@ -89,13 +91,7 @@ pub fn inclusion(
         Scheme::TopK => top_k::inclusion(vector, k, &mut scratch.top_k, out)?,
         Scheme::MinVariance => {
             if relate_to_kth(vector, k, out) {
-                let (related, detail) = (Vector::of::<f64>(out), Detail::SumAndMax);
-                let sums = BlockSums::build(&related, Sign::Any, detail, 1, &mut scratch.blocks)?;
-                let threshold = match sums.count_nonzeros(k) > k {
-                    true => Design::new(sums, k, &mut scratch.min_variance)?.threshold,
-                    // The others are too small for a double, and so are their chances.
-                    false => 1.0,
-                };
+                let threshold = threshold_of(out, k);
                 each!(out, weight => (weight / threshold).min(1.0));
             }
         }

@@ -108,14 +108,21 @@ impl Jumps {
         }
     }
 
+    /// The deadline, if the sample is full and that is a normal double.
+    #[inline(always)]
+    pub fn ordinary_deadline(&self) -> Option<f64> {
+        self.entries.first().filter(|_| self.len() == self.k)?.key.normal()
+    }
+
     /// Returns the id that is left out, if any.
-    #[inline]
     pub fn offer(&mut self, item: Item, rng: &mut Rng) -> Option<i64> {
-        let (uniform, weight) = (rng.open_uniform(), Wide::of(item.value));
-        // The exponential is larger than its uniform, so most items lose without a logarithm.
-        if Wide::of(uniform) >= self.deadline() * weight {
-            return Some(item.id);
-        }
+        self.time(item, rng.open_uniform())
+    }
+
+    /// `offer`, with the item's uniform number.
+    #[inline(never)]
+    pub fn time(&mut self, item: Item, uniform: f64) -> Option<i64> {
+        let weight = Wide::of(item.value);
         let entry = Entry { key: Wide::of(-libm::log1p(-uniform)) / weight, item };
         if self.len() < self.k {
             self.enter(entry);

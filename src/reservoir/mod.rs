@@ -21,6 +21,7 @@ use crate::error::{Result, fail};
 use crate::random::Rng;
 use crate::saved::{Reader, Saved, Writer};
 use crate::scheme::Scheme;
+use crate::simd::pow2;
 use crate::system::memory;
 use crate::weights::{Sign, Vector, fault};
 
@@ -57,7 +58,11 @@ impl Reservoir {
         let sample = match scheme {
             Scheme::WithoutReplacement => Sample::Jumps(Jumps::new(k)),
             Scheme::MinVariance => Sample::VarOpt(VarOpt::new(k)),
-            Scheme::Uniform | Scheme::WithReplacement | Scheme::Stratified | Scheme::TopK => {
+            Scheme::Uniform
+            | Scheme::WithReplacement
+            | Scheme::Stratified
+            | Scheme::Systematic
+            | Scheme::TopK => {
                 return fail!(
                     Argument,
                     "a reservoir's scheme is SPS_WITHOUT_REPLACEMENT or SPS_MIN_VARIANCE"
@@ -109,6 +114,9 @@ impl Reservoir {
         scratch: &mut ChunkScratch,
     ) -> Result<()> {
         weights.refuse_softmax()?;
+        if weights.numbers.are_ones() {
+            return self.push_ones(rng, first_id, weights.len());
+        }
         check_ids(first_id, weights.len())?;
         let mut chunk = Chunk::new(weights, first_id, self.sign(), threads, scratch)?;
         // Memory goes by what can be let in. No call has room for more than 3 k + 1 items.
@@ -128,8 +136,26 @@ impl Reservoir {
     }
 
     /// Returns the id that left the sample or was not let in.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn push_one(&mut self, rng: &mut Rng, id: i64, value: f64) -> Result<Option<i64>> {
+        // The usual case: a full sample needs no memory, and a weight of ordinary size no other check.
+        let is_ordinary = (pow2(-900).to_bits()..pow2(900).to_bits()).contains(&value.to_bits());
+        if let Sample::Jumps(jumps) = &mut self.sample
+            && is_ordinary
+            && id >= 0
+            && self.origins.has_begun()
+            && let Some(deadline) = jumps.ordinary_deadline()
+        {
+            // The exponential is larger than its uniform, so most items lose without a logarithm.
+            let uniform = rng.open_uniform();
+            let is_late = uniform >= deadline * value;
+            return Ok(if is_late { Some(id) } else { jumps.time(Item { id, value }, uniform) });
+        }
+        self.push_any_one(rng, id, value)
+    }
+
+    #[inline(never)]
+    fn push_any_one(&mut self, rng: &mut Rng, id: i64, value: f64) -> Result<Option<i64>> {
         check_ids(id, 1)?;
         if let Some(fault) = fault(value, self.sign()) {
             return fail!(Value, "the weight of id {id} is {fault}");

@@ -27,6 +27,11 @@ impl Origins {
         if self.begun { Ok(()) } else { self.draw_mark(rng) }
     }
 
+    #[inline(always)]
+    pub fn has_begun(&self) -> bool {
+        self.begun
+    }
+
     #[cold]
     fn draw_mark(&mut self, rng: &mut Rng) -> Result<()> {
         make_room(&mut self.marks, 1, MAX_MARKS + 1)?;

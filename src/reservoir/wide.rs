@@ -58,13 +58,17 @@ impl Wide {
         (self.0 >> 52) as i32 - BIAS
     }
 
+    /// The same number, if it is a normal double.
+    #[inline(always)]
+    pub fn normal(self) -> Option<f64> {
+        let bits = self.0.wrapping_sub(((BIAS - 1023) as u64) << 52);
+        (FRACTION + 1..f64::INFINITY.to_bits()).contains(&bits).then(|| f64::from_bits(bits))
+    }
+
     /// The nearest double, which may be zero or infinite.
     #[inline]
     pub fn get(self) -> f64 {
-        match self.exponent() {
-            exponent @ -1022..1024 => self.mantissa() * pow2(exponent),
-            exponent => libm::scalbn(self.mantissa(), exponent),
-        }
+        self.normal().unwrap_or_else(|| libm::scalbn(self.mantissa(), self.exponent()))
     }
 
     /// The quotient as a double.

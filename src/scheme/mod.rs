@@ -2,8 +2,11 @@
 //! law. This one only routes, and has no wildcard arm, so the compiler lists what a new scheme needs.
 
 pub mod min_variance;
+pub mod ones;
 pub mod short;
+pub mod short_rows;
 pub mod stratified;
+pub mod systematic;
 pub mod top_k;
 pub mod uniform;
 mod with_replacement;
@@ -39,6 +42,9 @@ pub enum Scheme {
     /// Distinct indices, ascending, j with probability min(1, a\[j\] / t), where t makes these sum to
     /// k. Stores max(a\[j\], t), which has the least squared error of any unbiased k-sparse estimate.
     MinVariance,
+    /// With one uniform u, the items at the masses (i + u) S / k, so ascending, with repeats. Each
+    /// count is the floor or the ceiling of k a\[j\] / S. Stores c\[j\] S / k.
+    Systematic,
     /// The k largest positive weights, largest first, with ties to the lower index. It uses no random
     /// number. Stores v\[j\], rounded to the nearest, so it is the one scheme that is *biased*.
     TopK,
@@ -62,7 +68,9 @@ impl Scheme {
     pub fn slots(self, k: usize, len: usize) -> usize {
         match self {
             Self::WithoutReplacement | Self::MinVariance | Self::TopK => k.min(len),
-            Self::Uniform | Self::WithReplacement | Self::Stratified => k * usize::from(len > 0),
+            Self::Uniform | Self::WithReplacement | Self::Stratified | Self::Systematic => {
+                k * usize::from(len > 0)
+            }
         }
     }
 
@@ -74,7 +82,7 @@ impl Scheme {
 
     pub(crate) fn ascends(self) -> bool {
         match self {
-            Self::Stratified | Self::MinVariance => true,
+            Self::Stratified | Self::Systematic | Self::MinVariance => true,
             Self::Uniform | Self::WithReplacement | Self::WithoutReplacement | Self::TopK => false,
         }
     }
@@ -86,7 +94,9 @@ impl Scheme {
             // A block has at most two tiles.
             Self::WithReplacement if sorts_draws(k, len / (2 * TILE)) => Detail::Sum,
             Self::Uniform | Self::WithReplacement | Self::WithoutReplacement => Detail::UpperBound,
-            Self::Stratified | Self::MinVariance | Self::TopK => self.sparsifying_detail(),
+            Self::Stratified | Self::Systematic | Self::MinVariance | Self::TopK => {
+                self.sparsifying_detail()
+            }
         }
     }
 
@@ -95,9 +105,11 @@ impl Scheme {
         match self {
             Self::MinVariance => Detail::SumAndMax,
             Self::TopK => unreachable!("top-k needs no sums"),
-            Self::Uniform | Self::WithReplacement | Self::WithoutReplacement | Self::Stratified => {
-                Detail::Sum
-            }
+            Self::Uniform
+            | Self::WithReplacement
+            | Self::WithoutReplacement
+            | Self::Stratified
+            | Self::Systematic => Detail::Sum,
         }
     }
 
@@ -121,6 +133,10 @@ impl Scheme {
             }
             Self::Stratified => {
                 stratified::fractions(rng, as_fractions(out));
+                sums.find_ascending(memory::kept(&mut scratch.probes)?, out);
+            }
+            Self::Systematic => {
+                systematic::fractions(rng, as_fractions(out));
                 sums.find_ascending(memory::kept(&mut scratch.probes)?, out);
             }
             Self::WithoutReplacement => {
@@ -176,6 +192,10 @@ impl Scheme {
             }
             Self::Stratified => {
                 stratified::fractions(rng, as_fractions(indices));
+                sums.find_ascending(memory::kept(&mut scratch.probes)?, indices);
+            }
+            Self::Systematic => {
+                systematic::fractions(rng, as_fractions(indices));
                 sums.find_ascending(memory::kept(&mut scratch.probes)?, indices);
             }
             Self::WithoutReplacement => {

@@ -1,7 +1,9 @@
 //! Draws from a short vector, such as the edges of a node. One pass checks it and makes its prefix
 //! sums, and each draw is a binary search of those.
 
-use super::{Scheme, SchemeScratch, as_fractions, stratified, uniform, without_replacement};
+use super::{
+    Scheme, SchemeScratch, as_fractions, stratified, systematic, uniform, without_replacement,
+};
 use crate::crossovers::SHORT_VECTOR;
 use crate::error::Result;
 use crate::random::Rng;
@@ -45,7 +47,13 @@ pub fn sample(
         (Scheme::MinVariance | Scheme::TopK, _) => return Ok(None),
         (Scheme::Uniform, _) => uniform::sample(len, rng, out),
         // One draw is the same under these. Such a product never rounds up to the total.
-        (Scheme::WithReplacement | Scheme::WithoutReplacement | Scheme::Stratified, [only]) => {
+        (
+            Scheme::WithReplacement
+            | Scheme::WithoutReplacement
+            | Scheme::Stratified
+            | Scheme::Systematic,
+            [only],
+        ) => {
             *only = prefix::find(ends, rng.uniform() * total) as i64;
         }
         (Scheme::WithReplacement, _) => {
@@ -54,6 +62,10 @@ pub fn sample(
         }
         (Scheme::Stratified, _) => {
             stratified::fractions(rng, as_fractions(out));
+            find_fractions(ends, total, out);
+        }
+        (Scheme::Systematic, _) => {
+            systematic::fractions(rng, as_fractions(out));
             find_fractions(ends, total, out);
         }
         (Scheme::WithoutReplacement, _) => return distinct(&weights, rng, scratch, out).map(Some),

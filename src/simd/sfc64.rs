@@ -24,11 +24,18 @@ impl Sfc64x8 {
     /// `new`, within a kernel.
     #[inline(always)]
     pub fn seeded<S: Isa>(simd: S, rng: &mut Rng) -> Self {
+        Self::members(simd, [rng.word(), rng.word(), rng.word()], 0)
+    }
+
+    /// Eight of the generators that `keys` stand for, from number `first` on. Each gives the same words
+    /// in whichever lane it runs.
+    #[inline(always)]
+    pub fn members<S: Isa>(simd: S, keys: [u64; 3], first: usize) -> Self {
         let steps = u64x8::load_array(simd, std::array::from_fn(|l| GOLDEN.wrapping_mul(l as u64)));
         let mut state = [[0; LANES]; 4];
-        for part in &mut state[..3] {
+        for (part, key) in state.iter_mut().zip(keys) {
             // `random::mix`, in each lane. Such a state needs no steps to warm up.
-            let word = steps + rng.word();
+            let word = steps + key.wrapping_add(GOLDEN.wrapping_mul(first as u64));
             let word = (word ^ word >> 30) * MIXERS[0];
             let word = (word ^ word >> 27) * MIXERS[1];
             (word ^ word >> 31).store_array(part);

@@ -75,7 +75,8 @@ fn weigh_as<E: Float>(units: &Units, logits: &[f64], out: &mut [f64]) {
             map.apply([f64x8::load_array_ref(simd, line)])[0].store_array(out);
         }
         if !few.is_empty() {
-            map.apply_to_few(simd.load_few_f64(few), few.len()).store_array(&mut out[lines.len()]);
+            let logits = Exponential::<f64>::load_few(simd, few);
+            map.apply([logits])[0].store_array(&mut out[lines.len()]);
         }
     })
 }

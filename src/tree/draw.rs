@@ -3,10 +3,10 @@
 use super::Tree;
 use super::forecast::Forecast;
 use crate::crossovers::{FEW_DESCENTS, most_tree_deletions, tree_reads_all_from};
-use crate::error::Result;
+use crate::error::{Result, first_slots};
 use crate::random::Rng;
 use crate::scheme::without_replacement::rejection::{self, Urn};
-use crate::scheme::{Scheme, as_fractions, stratified, uniform};
+use crate::scheme::{Scheme, as_fractions, stratified, systematic, uniform};
 use crate::simd::sfc64::fill_uniform;
 use crate::sums::node::is_positive;
 use crate::sums::{Descents, Drawn, Overlay, SumTree};
@@ -73,6 +73,10 @@ impl Tree {
                 stratified::fractions(rng, as_fractions(out));
                 self.find_fractions(&mut scratch.descents, out);
             }
+            Scheme::Systematic => {
+                systematic::fractions(rng, as_fractions(out));
+                self.find_fractions(&mut scratch.descents, out);
+            }
             Scheme::WithoutReplacement if out.len() < tree_reads_all_from(self.len) => {
                 return self.draw_distinct(plan, rng, scratch, worker, out);
             }
@@ -95,6 +99,30 @@ impl Tree {
             view.find_fractions(descents);
             slots.copy_from_slice(descents.found());
         }
+    }
+
+    /// `find` for each mass, at the speed of a batch of draws.
+    pub fn find_many(&self, masses: &[f64], indices: &mut [i64]) -> Result<()> {
+        let (indices, total) = (first_slots(indices, masses.len(), "indices")?, self.total());
+        if !masses.iter().fold(true, |all, &mass| all & (mass >= 0.0) & (mass < total)) {
+            for (at, &mass) in masses.iter().enumerate() {
+                self.check_mass(mass, format_args!("masses[{at}]"))?;
+            }
+        }
+        let view = self.sums.view();
+        // With no context to keep them, descents must be cleared first, and so pay off later.
+        if masses.len() <= 2 * FEW_DESCENTS {
+            indices.iter_mut().zip(masses).for_each(|(slot, &mass)| *slot = view.find(mass) as i64);
+            return Ok(());
+        }
+        let mut descents = Descents::default();
+        for (slots, masses) in indices.chunks_mut(Descents::MOST).zip(masses.chunks(Descents::MOST))
+        {
+            descents.start(masses.len()).copy_from_slice(masses);
+            view.find_masses(&mut descents);
+            slots.copy_from_slice(descents.found());
+        }
+        Ok(())
     }
 
     fn draw_distinct(

@@ -1,9 +1,10 @@
 //! The verbs on one vector.
 
 use super::VerbScratch;
-use crate::error::{Result, fail};
+use super::csr::{Indices, Output};
+use crate::error::{Error, ErrorKind, Result};
 use crate::random::Rng;
-use crate::scheme::{Scheme, SchemeScratch, short, top_k};
+use crate::scheme::{Scheme, SchemeScratch, ones, short, top_k};
 use crate::sums::{BlockScratch, BlockSums};
 use crate::system::memory::slots;
 use crate::system::threads::{spread, worth};
@@ -36,6 +37,9 @@ impl Worker {
         rng: &mut Rng,
         indices: &mut [i64],
     ) -> Result<usize> {
+        if weights.numbers.are_ones() {
+            return ones::sample(weights.len(), plan.scheme, rng, &mut self.scheme, indices);
+        }
         match short::sample(
             weights,
             Sign::NonNegative,
@@ -88,7 +92,10 @@ impl Worker {
         rng: &mut Rng,
         indices: &mut [i64],
     ) -> Result<usize> {
-        if scheme == Scheme::TopK {
+        if vector.numbers.are_ones() {
+            let Self { scheme: scratch, values, .. } = self;
+            return ones::sparsify(vector, scheme, rng, scratch, indices, values);
+        } else if scheme == Scheme::TopK {
             let (k, scratch) = (indices.len(), &mut self.scheme.top_k);
             let kept = top_k::sparsify(vector, k, threads, scratch, &mut self.values)?;
             indices[..kept.len()].copy_from_slice(kept);
@@ -99,38 +106,46 @@ impl Worker {
         scheme.sparsify(sums, rng, &mut self.scheme, indices, &mut self.values)
     }
 
-    /// Rounds our `values` into `out`, drops the entries that become zero, and counts the others.
+    /// Rounds our `values`, which are those of `indices`, into `out`. Fails if one is too large.
     #[inline]
-    pub(super) fn store(
+    pub(super) fn round(
+        &self,
+        indices: &[i64],
+        out: &mut Buffer,
+        scheme: Scheme,
+        rng: &mut Rng,
+    ) -> Result<Fit> {
+        let values = &self.values[..indices.len()];
+        match if scheme.is_random() { out.write(values, rng) } else { out.write_nearest(values) } {
+            Fit::Overflow(place) => Err(too_large(values[place], indices[place], out)),
+            fit @ (Fit::All | Fit::Small) => Ok(fit),
+        }
+    }
+
+    /// `round`, which then drops the entries that have become zero, and counts the others.
+    #[inline]
+    fn store(
         &self,
         indices: &mut [i64],
         out: &mut Buffer,
         scheme: Scheme,
         rng: &mut Rng,
     ) -> Result<usize> {
-        let values = &self.values[..indices.len()];
-        match if scheme.is_random() { out.write(values, rng) } else { out.write_nearest(values) } {
-            Fit::All => Ok(indices.len()),
-            Fit::Small => {
-                let mut count = 0;
-                for place in 0..indices.len() {
-                    if !out.is_zero(place) {
-                        indices[count] = indices[place];
-                        out.copy_within(place..place + 1, count);
-                        count += 1;
-                    }
-                }
-                Ok(count)
-            }
-            Fit::Overflow(place) => {
-                let (value, index, name) = (self.values[place], indices[place], out.type_name());
-                fail!(
-                    Overflow,
-                    "the largest value, {value:e} for index {index}, is too large for {name}"
-                )
-            }
+        let len = indices.len();
+        if self.round(indices, out, scheme, rng)? == Fit::All {
+            return Ok(len);
         }
+        let (columns, values) = (Indices::Wide(indices), Some(out.tail(0)));
+        Ok(Output { columns, entries: None, values }.drop_zeros(0..len, 0))
     }
+}
+
+#[cold]
+pub(super) fn too_large(value: f64, index: i64, out: &Buffer) -> Error {
+    let name = out.type_name();
+    let words =
+        format_args!("the largest value, {value:e} for index {index}, is too large for {name}");
+    Error::new(ErrorKind::Overflow, words)
 }
 
 impl VerbScratch {

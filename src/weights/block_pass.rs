@@ -2,15 +2,14 @@
 
 use fearless_simd::{f64x8, prelude::*, u64x8};
 
-use super::element::Element;
-use super::kernels::line_of;
-use super::transform::{Identity, Magnitude, Map, Stored, Units, load_tile};
+use super::element::{Element, TileSums};
+use super::transform::{Identity, Magnitude, Map, Stored, load_tile, padded_tile};
 use super::{Sign, Weights};
 use crate::simd::{Isa, LANES, Line, TILE, prefetch_onward, splat};
 
 /// What to find out about consecutive blocks, and where to put it.
 pub struct BlockPass<'a> {
-    /// The tiles in a block.
+    /// The tiles in a block: 1, or 2 if elements have at most 16 bits.
     pub tiles: usize,
     /// For the sum of each block, and zeros past the last.
     pub sums: &'a mut [Line],
@@ -26,16 +25,6 @@ impl<'a> BlockPass<'a> {
     /// The exact sum of each tile.
     pub fn new(sums: &'a mut [Line], sign: Sign) -> Self {
         Self { tiles: 1, sums, maxima: &mut [], sign, may_overestimate: false }
-    }
-
-    #[inline(always)]
-    fn store<S: Isa>(&mut self, simd: S, line: usize, blocks: &EightBlocks<S>) {
-        // Numbers that were added as they are may all be -0.
-        let sums = simd.row_sums(blocks.sums) + 0.0;
-        self.sums[line].store(sums);
-        if let Some(maxima) = self.maxima.get_mut(line) {
-            *maxima = Maxima::new(sums, simd.row_maxima(blocks.maxima));
-        }
     }
 }
 
@@ -61,13 +50,7 @@ impl Maxima {
     }
 }
 
-/// The sum and the largest of the weights in each column of each block.
-struct EightBlocks<S: Isa> {
-    sums: [f64x8<S>; LANES],
-    maxima: [f64x8<S>; LANES],
-}
-
-/// The two usual passes get constants for their settings, which leaves out much of the arithmetic.
+/// Most draws need no maxima, and then no magnitudes either: a negative number is a fault anyway.
 #[inline(always)]
 pub fn sum_plain_blocks<S: Isa, E: Element>(
     simd: S,
@@ -75,13 +58,15 @@ pub fn sum_plain_blocks<S: Isa, E: Element>(
     start: usize,
     pass: BlockPass,
 ) -> bool {
-    let is_unscaled = !E::WIDE || weights.units.scale == 1.0;
-    if is_unscaled && pass.sign == Sign::Any {
-        let (map, sign) = (Magnitude::<E>::new(&Units::PLAIN), Sign::Any);
-        run(simd, weights, start, BlockPass { sign, ..pass }, map)
-    } else if is_unscaled && pass.maxima.is_empty() {
-        let map = Identity::<E>::new(&Units::PLAIN);
-        run(simd, weights, start, BlockPass { maxima: &mut [], ..pass }, map)
+    if E::INTEGER && pass.maxima.is_empty() {
+        // Integers are added in a way of their own, to which signs cost little.
+        sum_blocks::<S, Magnitude<E>>(simd, weights, start, BlockPass { maxima: &mut [], ..pass })
+    } else if !E::INTEGER
+        && pass.sign == Sign::NonNegative
+        && pass.maxima.is_empty()
+        && weights.units.scale == 1.0
+    {
+        sum_blocks::<S, Identity<E>>(simd, weights, start, BlockPass { maxima: &mut [], ..pass })
     } else {
         sum_blocks::<S, Magnitude<E>>(simd, weights, start, pass)
     }
@@ -94,67 +79,53 @@ pub fn sum_blocks<S: Isa, M: Map>(
     start: usize,
     pass: BlockPass,
 ) -> bool {
-    run(simd, weights, start, pass, M::new(&weights.units))
-}
-
-#[inline(always)]
-fn run<S: Isa, M: Map>(
-    simd: S,
-    weights: &Weights,
-    start: usize,
-    mut pass: BlockPass,
-    map: M,
-) -> bool {
-    let (zero, size) = (splat(simd, 0.0), pass.tiles * TILE);
+    let BlockPass { tiles, sums, maxima, sign, may_overestimate } = pass;
+    // A constant, where it can be, spares the counting of tiles.
+    let size = if size_of::<Stored<M>>() > 2 { 1 } else { tiles };
+    debug_assert_eq!(size, tiles);
     let numbers =
-        weights.vector.numbers.window::<M::Element>(start, pass.sums.len() * LANES * size);
-    let (mut eight, mut least) = (EightBlocks { sums: [zero; LANES], maxima: [zero; LANES] }, zero);
-    let mut done = 0;
-    if M::HAS_SIGN && pass.tiles == 1 {
-        // Plain numbers take so little time that counting tiles would show.
-        for tiles in numbers.as_chunks().0.as_chunks::<LANES>().0 {
-            for ((sum, max), tile) in eight.sums.iter_mut().zip(&mut eight.maxima).zip(tiles) {
-                (*sum, *max) = sum_tile(tile, map, &mut least);
-            }
-            pass.store(simd, done, &eight);
-            done += 1;
-        }
-    } else if pass.may_overestimate {
-        done = map.bound_blocks(simd, numbers, pass.tiles, pass.sums);
-    }
-    let mut blocks = numbers[done * LANES * size..].chunks(size);
-    for line in done..pass.sums.len() {
-        eight = EightBlocks { sums: [zero; LANES], maxima: [zero; LANES] };
-        for ((sum, max), block) in eight.sums.iter_mut().zip(&mut eight.maxima).zip(&mut blocks) {
-            let (tiles, rest) = block.as_chunks();
-            for tile in tiles {
-                let (tile_sum, tile_max) = sum_tile(tile, map, &mut least);
-                (*sum, *max) = (*sum + tile_sum, max.max(tile_max));
-            }
-            for number in 0..rest.len().div_ceil(LANES) {
-                let (stored, weight) = line_of(simd, rest, number, map);
-                (*sum, *max, least) = (*sum + weight, max.max(weight), least.min(stored));
+        weights.vector.numbers.window::<M::Element>(start, sums.len() * LANES * size * TILE);
+    let (map, zero) = (M::new(&weights.units), splat(simd, 0.0));
+    let done = if may_overestimate { map.bound_blocks(simd, numbers, size, sums) } else { 0 };
+    let (mut last, mut least) = (None, zero);
+    let (whole, few) = numbers[done * LANES * size * TILE..].as_chunks::<TILE>();
+    let (mut whole, mut last) =
+        (whole.iter(), (!few.is_empty()).then(|| &*last.insert(padded_tile::<M>(few))));
+    for (line, out) in sums.iter_mut().enumerate().skip(done) {
+        // The sum and the largest of the weights in each column of each block.
+        let (mut columns, mut highs) = ([zero; LANES], [zero; LANES]);
+        'blocks: for (sum, max) in columns.iter_mut().zip(&mut highs) {
+            for number in 0..size {
+                let Some(tile) = whole.next().or_else(|| last.take()) else { break 'blocks };
+                prefetch_onward(tile);
+                let tile = sum_tile(simd, tile, map);
+                (*sum, *max) = match number {
+                    0 => (tile.sums, tile.maxima),
+                    _ => (*sum + tile.sums, max.max(tile.maxima)),
+                };
+                least = least.min(tile.signs);
             }
         }
-        pass.store(simd, line, &eight);
+        // Numbers that were added as they are may all be -0.
+        let blocks = simd.row_sums(columns) + 0.0;
+        out.store(blocks);
+        if let Some(maxima) = maxima.get_mut(line) {
+            *maxima = Maxima::new(blocks, simd.row_maxima(highs));
+        }
     }
-    M::HAS_SIGN && pass.sign == Sign::NonNegative && least.simd_lt(0.0).any_true()
+    M::HAS_SIGN && sign == Sign::NonNegative && least.simd_lt(0.0).any_true()
 }
 
-/// The sum and the largest of the weights in each column. `least` takes in the stored numbers.
 #[inline(always)]
-fn sum_tile<S: Isa, M: Map>(
-    tile: &[Stored<M>; TILE],
-    map: M,
-    least: &mut f64x8<S>,
-) -> (f64x8<S>, f64x8<S>) {
-    prefetch_onward(tile);
-    let stored = load_tile::<S, M::Element>(least.simd, tile);
-    let weights = map.apply(stored);
-    let (mut sum, mut max, mut min) = (weights[0], weights[0], stored[0]);
-    for (&weight, &stored) in weights[1..].iter().zip(&stored[1..]) {
-        (sum, max, min) = (sum + weight, max.max(weight), min.min(stored));
+fn sum_tile<S: Isa, M: Map>(simd: S, tile: &[Stored<M>; TILE], map: M) -> TileSums<S> {
+    if let Some(sums) = M::Element::sum_tile(simd, tile) {
+        return sums;
     }
-    *least = least.min(min);
-    (sum, max)
+    let stored = load_tile::<S, M::Element>(simd, tile);
+    let weights = map.apply(stored);
+    let (mut sums, mut maxima, mut signs) = (weights[0], weights[0], stored[0]);
+    for (&weight, &stored) in weights[1..].iter().zip(&stored[1..]) {
+        (sums, maxima, signs) = (sums + weight, maxima.max(weight), signs.min(stored));
+    }
+    TileSums { sums, maxima, signs }
 }

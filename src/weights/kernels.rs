@@ -5,9 +5,8 @@ use fearless_simd::{f64x8, prelude::*};
 
 use super::block_pass::{sum_blocks, sum_plain_blocks};
 use super::element::{Element, for_dtype, for_float};
-use super::transform::{Exponential, Magnitude, Map, Stored, load_tile};
+use super::transform::{Exponential, Magnitude, Map, Stored, load_tile, padded_tile};
 use super::{BlockPass, Sign, Transform, Vector, Weights};
-use crate::simd::sum::lane_sum;
 use crate::simd::{Isa, LANES, Line, TILE, for_level, splat};
 
 pub struct Kernels {
@@ -45,7 +44,8 @@ macro_rules! table {
 }
 
 impl Kernels {
-    #[inline(always)]
+    /// Inlined, it would give each unit of compilation that calls it a copy of every kernel.
+    #[inline(never)]
     pub fn of(vector: &Vector) -> &'static Self {
         match vector.transform() {
             Transform::Plain => for_dtype!(vector.numbers.dtype(), E => {
@@ -62,35 +62,23 @@ impl Kernels {
 fn weigh<S: Isa, M: Map>(simd: S, weights: &Weights, start: usize, out: &mut [Line]) {
     let numbers = weights.vector.numbers.window::<M::Element>(start, out.len() * LANES);
     let map = M::new(&weights.units);
-    if let (Ok(tile), LANES) = (numbers.try_into(), out.len()) {
-        // The usual case, with its loop unrolled.
-        for (out, line) in out.iter_mut().zip(map.apply(load_tile::<S, M::Element>(simd, tile))) {
-            out.store(line);
-        }
-        return;
+    let (lines, few) = numbers.as_chunks();
+    let (out, padding) = out.split_at_mut(lines.len());
+    for (line, out) in lines.iter().zip(out) {
+        out.store(map.apply([M::Element::load(simd, line)])[0]);
     }
-    for (number, out) in out.iter_mut().enumerate() {
-        out.store(line_of(simd, numbers, number, map).1);
+    if let [last, padding @ ..] = padding {
+        last.store(map.apply([M::load_few(simd, few)])[0]);
+        padding.fill(Line::ZERO);
     }
 }
 
-/// A line, which may reach past the end, as it is stored and as weights.
+/// A line as it is stored. It may reach past the end.
 #[inline(always)]
-pub fn line_of<S: Isa, M: Map>(
-    simd: S,
-    all: &[Stored<M>],
-    number: usize,
-    map: M,
-) -> (f64x8<S>, f64x8<S>) {
-    let (lines, few) = all.as_chunks();
-    if let Some(line) = lines.get(number) {
-        let x = M::Element::load(simd, line);
-        (x, map.apply([x])[0])
-    } else if number == lines.len() {
-        let x = M::Element::load_few(simd, few);
-        (x, map.apply_to_few(x, few.len()))
-    } else {
-        (splat(simd, 0.0), splat(simd, 0.0))
+fn line_of<S: Isa, M: Map>(simd: S, all: &[Stored<M>], number: usize) -> f64x8<S> {
+    match all.as_chunks().0.get(number) {
+        Some(line) => M::Element::load(simd, line),
+        None => M::load_few(simd, &all[all.len().min(number * LANES)..]),
     }
 }
 
@@ -98,7 +86,7 @@ pub fn line_of<S: Isa, M: Map>(
 fn weigh_lines<S: Isa, M: Map>(simd: S, weights: &Weights, numbers: &[u64], out: &mut [Line]) {
     let (all, map) = (weights.vector.numbers.typed::<M::Element>(), M::new(&weights.units));
     for (&number, out) in numbers.iter().zip(out) {
-        out.store(line_of(simd, all, number as usize, map).1);
+        out.store(map.apply([line_of::<S, M>(simd, all, number as usize)])[0]);
     }
 }
 
@@ -106,13 +94,12 @@ fn weigh_lines<S: Isa, M: Map>(simd: S, weights: &Weights, numbers: &[u64], out:
 fn sum_lines<S: Isa, M: Map>(simd: S, weights: &Weights, numbers: &[u64], out: &mut [Line]) {
     let (all, map) = (weights.vector.numbers.typed::<M::Element>(), M::new(&weights.units));
     for (&number, out) in numbers.iter().zip(out) {
-        if let Some(tile) = all.as_chunks::<TILE>().0.get(number as usize) {
-            out.store(simd.row_sums(map.apply(load_tile::<S, M::Element>(simd, tile))));
-        } else {
-            for (row, sum) in out.0.iter_mut().enumerate() {
-                *sum = lane_sum(line_of(simd, all, number as usize * LANES + row, map).1);
-            }
-        }
+        let (number, last) = (number as usize, &mut None);
+        let tile = match all.as_chunks().0.get(number) {
+            Some(tile) => tile,
+            None => last.insert(padded_tile::<M>(&all[all.len().min(number * TILE)..])),
+        };
+        out.store(simd.row_sums(map.apply(load_tile::<S, M::Element>(simd, tile))));
     }
 }
 
@@ -127,8 +114,8 @@ fn prefix_sums<S: Isa, M: Map>(
     let numbers = weights.vector.numbers.window::<M::Element>(start, out.len() * LANES);
     let (map, mut least, mut total) = (M::new(&weights.units), splat(simd, 0.0), splat(simd, 0.0));
     for (number, out) in out.iter_mut().enumerate() {
-        let (stored, line) = line_of(simd, numbers, number, map);
-        let sums = simd.scan(line);
+        let stored = line_of::<S, M>(simd, numbers, number);
+        let sums = simd.scan(map.apply([stored])[0]);
         out.store(total + sums);
         (least, total) = (least.min(stored), total + sums[LANES - 1]);
     }
@@ -174,7 +161,7 @@ mod tests {
         let ends = Vec::from_iter((1..due.len()).map(|end| due[..end].iter().sum()));
         assert!(agrees(&out, &ends) && flat(&out).is_sorted());
         let mut maxima = vec![Maxima::default(); lines];
-        for tiles in [2, 1] {
+        for tiles in [if vector.numbers.dtype().size() == 2 { 2 } else { 1 }, 1] {
             let pass = BlockPass::new(&mut out[..lines], Sign::Any);
             weights.sum_blocks(0, BlockPass { tiles, maxima: &mut maxima, ..pass });
             assert!(agrees(&out[..lines], &sums(tiles * TILE)));

@@ -2,8 +2,8 @@
 
 use std::ops::Range;
 
-use super::Vector;
-use crate::error::{Result, fail};
+use super::{MOST_ONES, Sign, Vector};
+use crate::error::{Error, ErrorKind, Result, fail};
 use crate::simd::{dispatch, prefetch};
 
 /// How many rows ahead a selection is fetched.
@@ -31,6 +31,15 @@ impl Integers<'_> {
         match self {
             Self::Narrow(slice) => slice[index].into(),
             Self::Wide(slice) => slice[index],
+        }
+    }
+
+    /// How many in `range`, where they ascend, are at most `bound`.
+    #[inline(always)]
+    pub fn count_up_to(self, range: Range<usize>, bound: i64) -> usize {
+        match self {
+            Self::Narrow(slice) => slice[range].partition_point(|&x| i64::from(x) <= bound),
+            Self::Wide(slice) => slice[range].partition_point(|&x| x <= bound),
         }
     }
 
@@ -97,8 +106,8 @@ impl<'a> Matrix<'a> {
             {
                 let (row, col) = (rows - 1, cols - 1);
                 return fail!(Argument, "row {row}, column {col} lies past the {len} values");
-            } else if cols > 1 << 56 {
-                return fail!(Argument, "{cols} columns are more than memory can hold");
+            } else if cols > MOST_ONES {
+                return fail!(Argument, "{cols} columns are more than 2^53");
             }
             if cols <= 1 {
                 *col_stride = 1;
@@ -165,6 +174,28 @@ impl<'a> Matrix<'a> {
         }
     }
 
+    /// Where in `values` all the rows are, if they lie end to end.
+    pub(crate) fn contiguous_span(&self) -> Option<Range<usize>> {
+        let Some(last) = self.len().checked_sub(1) else { return Some(0..0) };
+        let mut rows = 0..last;
+        let is_contiguous = match (self.layout, self.selected) {
+            (Layout::Csr { .. }, None) => true,
+            _ => {
+                self.stride() == 1 && rows.all(|row| self.span(row).end == self.span(row + 1).start)
+            }
+        };
+        is_contiguous.then(|| self.span(0).start..self.span(last).end)
+    }
+
+    /// How far apart in `values` the numbers of a row lie.
+    #[inline(always)]
+    pub(crate) fn stride(&self) -> usize {
+        match self.layout {
+            Layout::Dense { col_stride, .. } => col_stride,
+            Layout::Csr { .. } => 1,
+        }
+    }
+
     #[inline(always)]
     pub(crate) fn columns(&self) -> Option<Integers<'a>> {
         match self.layout {
@@ -173,17 +204,83 @@ impl<'a> Matrix<'a> {
         }
     }
 
+    /// Whether each row starts in `values` where the one before it ends.
+    #[inline(always)]
+    pub(crate) fn are_adjacent(&self) -> bool {
+        self.selected.is_none()
+            && match self.layout {
+                Layout::Dense { row_stride, col_stride } => {
+                    (row_stride, col_stride) == (self.cols, 1)
+                }
+                Layout::Csr { .. } => true,
+            }
+    }
+
+    #[inline(always)]
+    pub(crate) fn has_columns_in_range(&self, span: Range<usize>) -> bool {
+        self.columns().is_none_or(|columns| columns.are_below(span, self.cols))
+    }
+
     #[inline(always)]
     pub(crate) fn check_columns(&self, position: usize) -> Result<()> {
         match self.columns() {
             Some(columns) if !columns.are_below(self.span(position), self.cols) => {
-                let (row, cols) = (self.row(position), self.cols);
-                let mut columns = self.span(position).map(|place| columns.get(place));
-                let column = columns.find(|&x| x < 0 || x as usize >= cols).unwrap_or_default();
-                fail!(Index, "row {row} has the column {column}, but there are {cols} columns")
+                self.refuse_column(position, columns, self.span(position))
             }
             _ => Ok(()),
         }
+    }
+
+    /// `check_columns` for every row.
+    pub(crate) fn check_all_columns(&self) -> Result<()> {
+        let Some(columns) = self.columns() else { return Ok(()) };
+        match self.contiguous_span() {
+            Some(span) if dispatch!(_simd => columns.are_below(span.clone(), self.cols)) => Ok(()),
+            _ => (0..self.len()).try_for_each(|position| self.check_columns(position)),
+        }
+    }
+
+    /// In place of `check_columns`, where a row's cost must not depend on its length.
+    #[inline(always)]
+    pub(crate) fn check_drawn_columns(&self, position: usize, drawn: &[i64]) -> Result<()> {
+        let (columns, all) = (Integers::Wide(drawn), 0..drawn.len());
+        match columns.are_below(all.clone(), self.cols) {
+            true => Ok(()),
+            false => self.refuse_column(position, columns, all),
+        }
+    }
+
+    #[cold]
+    fn refuse_column(&self, position: usize, columns: Integers, range: Range<usize>) -> Result<()> {
+        let (row, cols) = (self.row(position), self.cols);
+        let mut columns = range.map(|place| columns.get(place));
+        let column = columns.find(|&x| x < 0 || x as usize >= cols).unwrap_or_default();
+        fail!(Index, "row {row} has the column {column}, but there are {cols} columns")
+    }
+
+    /// Says where in the matrix the error of a row lies, whose `numbers` were read under `sign`.
+    #[cold]
+    pub(crate) fn locate(
+        &self,
+        error: Error,
+        position: usize,
+        numbers: &Vector,
+        sign: Sign,
+    ) -> Error {
+        let (row, kind) = (self.row(position), error.kind());
+        match (kind == ErrorKind::Value).then(|| numbers.first_fault(sign)).flatten() {
+            Some((place, fault)) => {
+                let stored = self.span(position).start + place;
+                let column = self.columns().map_or(place as i64, |all| all.get(stored));
+                Error::new(kind, format_args!("row {row}, column {column} is {fault}"))
+            }
+            None => self.in_row(error, position),
+        }
+    }
+
+    #[cold]
+    pub(crate) fn in_row(&self, error: Error, position: usize) -> Error {
+        Error::new(error.kind(), format_args!("row {}: {error}", self.row(position)))
     }
 
     /// Selected rows lie anywhere, so start loading those that come soon after `position`.

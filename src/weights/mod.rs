@@ -7,6 +7,7 @@
 mod block_pass;
 mod buffer;
 pub mod element;
+mod integer;
 mod kernels;
 mod matrix;
 mod numbers;
@@ -21,6 +22,7 @@ use std::sync::Mutex;
 pub use block_pass::{BlockPass, Maxima};
 pub use buffer::{Buffer, Fit};
 use element::{Dtype, Element, FloatType, for_dtype};
+pub use integer::{MOST_ONES, One};
 use kernels::Kernels;
 pub use matrix::{Integers, Layout, Matrix};
 pub use numbers::Numbers;
@@ -197,6 +199,19 @@ impl<'a> Weights<'a> {
     #[inline(always)]
     pub fn total(&self) -> f64 {
         self.total
+    }
+
+    /// ln of the total in the caller's units: of a softmax view, logsumexp(x / temperature).
+    pub fn log_total(&self) -> f64 {
+        match self.vector.transform() {
+            Transform::Plain if self.unweigh(self.total).is_normal() => {
+                libm::log(self.unweigh(self.total))
+            }
+            Transform::Plain => libm::log(self.total) - libm::log(self.units.scale),
+            Transform::Softmax { temperature, .. } => {
+                self.units.shift / temperature + libm::log(self.total / LIFT)
+            }
+        }
     }
 
     /// What a plain number of 1 weighs.

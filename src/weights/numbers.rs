@@ -36,7 +36,7 @@ impl<'a> Numbers<'a> {
         Self { data, len, dtype, borrowed: PhantomData }
     }
 
-    /// `bytes` are whole, aligned elements.
+    /// `bytes` are whole, aligned elements, of a type that has a size.
     #[inline]
     pub fn of_bytes(bytes: &'a [u8], dtype: Dtype) -> Self {
         for_dtype!(dtype, E => Self::new::<E>(bytemuck::cast_slice(bytes)))
@@ -77,16 +77,24 @@ impl<'a> Numbers<'a> {
         self.dtype
     }
 
+    /// Whether they are implied ones, which are best not read: there may be 2^53 of them.
+    #[inline(always)]
+    pub fn are_ones(&self) -> bool {
+        self.dtype == Dtype::Ones
+    }
+
     #[inline]
     pub fn slice(&self, range: Range<usize>) -> Self {
         for_dtype!(self.dtype, E => Self::new::<E>(&self.typed::<E>()[range]))
     }
 
     #[inline]
+    #[expect(clippy::unit_arg, reason = "a stored one is `()`")]
     pub fn get(&self, index: usize) -> f64 {
         for_dtype!(self.dtype, E => E::widen(self.typed::<E>()[index]))
     }
 
+    #[expect(clippy::unit_arg, reason = "a stored one is `()`")]
     pub fn gather(&self, indices: &[i64], out: &mut [f64]) {
         let ((fours, few), (out_fours, out_few)) =
             (indices.as_chunks::<4>(), out[..indices.len()].as_chunks_mut());

@@ -45,10 +45,16 @@ pub trait Map: Copy {
     /// Several lines may go faster than one.
     fn apply<S: Isa, const N: usize>(self, lines: [f64x8<S>; N]) -> [f64x8<S>; N];
 
-    /// For the `len` numbers in a short last line, with zeros after them.
+    /// The stored number that weighs nothing.
     #[inline(always)]
-    fn apply_to_few<S: Isa>(self, x: f64x8<S>, _len: usize) -> f64x8<S> {
-        self.apply([x])[0]
+    fn nothing() -> Stored<Self> {
+        Default::default()
+    }
+
+    /// Fewer than eight stored numbers, and then `nothing`.
+    #[inline(always)]
+    fn load_few<S: Isa>(simd: S, few: &[Stored<Self>]) -> f64x8<S> {
+        Self::Element::load_few(simd, few)
     }
 
     /// Fills the first lines of `out` with upper bounds on the sums of blocks, if those cost less than
@@ -163,9 +169,14 @@ impl<E: Float> Map for Exponential<E> {
     }
 
     #[inline(always)]
-    fn apply_to_few<S: Isa>(self, x: f64x8<S>, len: usize) -> f64x8<S> {
-        let masked = splat(x.simd, f64::NEG_INFINITY);
-        self.apply([lane_numbers(x.simd).simd_lt(len as f64).select(x, masked)])[0]
+    fn nothing() -> E::Stored {
+        E::MINUS_INFINITY
+    }
+
+    #[inline(always)]
+    fn load_few<S: Isa>(simd: S, few: &[E::Stored]) -> f64x8<S> {
+        let is_real = lane_numbers(simd).simd_lt(few.len() as f64);
+        is_real.select(E::load_few(simd, few), splat(simd, f64::NEG_INFINITY))
     }
 
     #[inline(always)]
@@ -188,4 +199,11 @@ pub fn load_tile<S: Isa, E: Element>(simd: S, tile: &[E::Stored; TILE]) -> [f64x
         *x = E::load(simd, line);
     }
     lines
+}
+
+/// The last numbers of a vector as a whole tile, so that a kernel needs no second form for them.
+pub fn padded_tile<M: Map>(few: &[Stored<M>]) -> [Stored<M>; TILE] {
+    let mut tile = [M::nothing(); TILE];
+    tile[..few.len()].copy_from_slice(few);
+    tile
 }

@@ -38,7 +38,7 @@ impl DenseTiles {
     }
 
     /// Moves the chain past the `heavy` ones of the 64 blocks from `first`, and keeps what it draws.
-    pub fn pass(&mut self, design: &Design, chain: &mut Chain, first: usize, heavy: u64) {
+    pub(super) fn pass(&mut self, design: &Design, chain: &mut Chain, first: usize, heavy: u64) {
         self.len = 0;
         if heavy != 0 {
             dispatch!(simd => {

@@ -11,7 +11,6 @@
 
 use fearless_simd::{f64x8, prelude::*, u64x8};
 
-use crate::simd::sfc64::Sfc64x8;
 use crate::simd::{Isa, LANES, Line, pow2, splat};
 
 /// Stands in the sizes for an entry that is certain to be kept.
@@ -35,21 +34,19 @@ impl Span {
 }
 
 /// Keeps `keep` entries in each lane, or all its nonzeros, and returns the thresholds; `None` at a size
-/// that is not finite. Line j of `sizes` has the magnitudes at position j, and is used up. `spare` has
-/// as many lines.
+/// that is not finite. Line j of `sizes` has the magnitudes at position j, and is used up. `bits` has
+/// as many lines of random bits.
 #[inline(always)]
 pub fn draw<S: Isa>(
     simd: S,
     sizes: &mut [Line],
     keep: usize,
-    source: &mut Sfc64x8,
-    spare: &mut [Line],
+    bits: &[Line],
     spans: &mut [Span],
 ) -> Option<[f64; LANES]> {
-    debug_assert!(spare.len() == sizes.len() && spans.len() == sizes.len().div_ceil(SPAN));
+    debug_assert!(bits.len() == sizes.len() && spans.len() == sizes.len().div_ceil(SPAN));
     let share = find_threshold(simd, sizes, keep)?;
-    source.fill_with(simd, spare);
-    duel(simd, sizes, &share, spare, spans);
+    duel(simd, sizes, &share, bits, spans);
     Some(share.threshold().to_array())
 }
 
@@ -153,6 +150,7 @@ fn duel<S: Isa>(simd: S, sizes: &[Line], share: &Share<S>, bits: &[Line], spans:
 mod tests {
     use super::*;
     use crate::random::Rng;
+    use crate::simd::sfc64::Sfc64x8;
     use crate::simd::{at_each_level, dispatch};
 
     /// The loop at the top of this file. Chances of 1 are certain.
@@ -194,7 +192,9 @@ mod tests {
                 }
                 let (source, used) =
                     (&mut Sfc64x8::new(&mut rng), &mut spans[..len.div_ceil(SPAN)]);
-                let thresholds = dispatch!(simd => draw(simd, &mut sizes.clone(), keep, source, &mut bits, used));
+                source.fill(&mut bits);
+                let thresholds =
+                    dispatch!(simd => draw(simd, &mut sizes.clone(), keep, &bits, used));
                 assert!(thresholds.is_some());
                 for lane in 0..LANES {
                     let chances = Vec::from_iter(sizes.iter().map(|x| x.0[lane].min(1.0)));

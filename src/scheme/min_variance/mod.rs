@@ -14,7 +14,8 @@ mod walk;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use chain::{Chain, Share};
-pub use threshold::Design;
+use threshold::Design;
+pub use threshold::threshold_of;
 use walk::WalkScratch;
 
 use crate::error::{Result, fail};

@@ -20,14 +20,14 @@
 //! 4. If t is so far below the total that weights near it underflow, the weights are rebased on the
 //!    k-th largest, which is at most t and at least t / n.
 
-use fearless_simd::prelude::*;
+use fearless_simd::{f64x8, i64x8, prelude::*};
 
 use super::{MinVarianceScratch, SEGMENT, Segment};
 use crate::error::Result;
 use crate::scheme::top_k::kth_largest;
 use crate::simd::sum::{CompensatedSum, capped_sum, lane_sum, pairwise};
 use crate::simd::tile::{collect, split};
-use crate::simd::{LANES, Line, TILE, Tile, dispatch, flat, pow2, set_bits, splat};
+use crate::simd::{Isa, LANES, Line, TILE, Tile, dispatch, flat, pow2, set_bits, splat};
 use crate::sums::BlockSums;
 use crate::system::memory::slots;
 use crate::weights::{Transform, UNDERFLOW_RISK, Weights};
@@ -36,14 +36,14 @@ use crate::weights::{Transform, UNDERFLOW_RISK, Weights};
 const AHEAD: usize = 4;
 
 /// A sampling design: weights, and the threshold that gives their inclusion probabilities.
-pub struct Design<'a> {
+pub(super) struct Design<'a> {
     /// In the units of the threshold, in which the largest weights may be infinite.
-    pub(super) sums: BlockSums<'a>,
+    pub sums: BlockSums<'a>,
     pub threshold: f64,
     /// The same numbers, in units that give their entries.
-    pub(super) entries: Weights<'a>,
+    pub entries: Weights<'a>,
     /// The threshold in the caller's units.
-    pub(super) least_value: f64,
+    pub least_value: f64,
 }
 
 impl<'a> Design<'a> {
@@ -83,13 +83,18 @@ impl<'a> Design<'a> {
     }
 }
 
+/// The threshold of some weights, of which the k-th largest is 1.
+pub fn threshold_of(weights: &[f64], k: usize) -> f64 {
+    newton(weights, 0.0, k, 1.0, weights.len() as f64)
+}
+
 /// A guess from below at the threshold.
 fn first_cutoff(sums: &BlockSums, k: usize, bound: f64) -> f64 {
     if sums.blocks() <= LANES || 2 * k > sums.blocks() {
         return bound * 0.8 * (1.0 - k as f64 / sums.weights().len() as f64);
     }
     // Joining items can only lower the threshold, so that of the block sums is a sure cutoff.
-    0.999 * newton(sums.lines(), 0.0, k, 0.0, bound)
+    0.999 * newton(sums.sums(), 0.0, k, 0.0, bound)
 }
 
 struct Search<'a> {
@@ -114,8 +119,7 @@ impl Search<'_> {
         let Pooled { len, rest, cutoff, is_trimmed } = self.fill_pool(sums, cutoff);
         // The k-th largest weight is a lower bound, which rounding must not cross.
         let floor = if is_trimmed { cutoff } else { 0.0 };
-        let threshold =
-            newton(&self.pool[..len.div_ceil(TILE) * LANES], rest, self.k, floor, bound);
+        let threshold = newton(&flat(self.pool)[..len], rest, self.k, floor, bound);
         let is_exact = is_trimmed || threshold >= cutoff;
         if is_exact && self.segments.len() > 1 {
             if is_trimmed {
@@ -130,8 +134,7 @@ impl Search<'_> {
         (threshold, is_exact)
     }
 
-    /// Puts the weights above `cutoff` in the pool, with zeros to the end of the last tile. Unless it
-    /// is trimmed, they are in the order of the segments.
+    /// Puts the weights above `cutoff` in the pool. Unless it is trimmed, they are in the order of the segments.
     fn fill_pool(&mut self, sums: &BlockSums, cutoff: f64) -> Pooled {
         let mut pooled = Pooled { len: 0, rest: 0.0, cutoff, is_trimmed: false };
         let (mut all, lines) = (CompensatedSum::new(0.0), sums.lines().len());
@@ -142,8 +145,6 @@ impl Search<'_> {
             segment.pooled = pooled.len.saturating_sub(start);
             all.add(segment.rest);
         }
-        let pool: &mut [f64] = bytemuck::cast_slice_mut(self.pool);
-        pool[pooled.len..pooled.len.next_multiple_of(TILE)].fill(0.0);
         Pooled { rest: all.get(), ..pooled }
     }
 }
@@ -194,7 +195,7 @@ fn trim(pool: &mut [f64], k: usize) -> f64 {
 
 /// The threshold of some weights, and of others that sum to `rest` and are never certain. It lies
 /// from `floor` to `bound`.
-fn newton(weights: &[Line], rest: f64, k: usize, floor: f64, bound: f64) -> f64 {
+fn newton(weights: &[f64], rest: f64, k: usize, floor: f64, bound: f64) -> f64 {
     let (mut high, mut low) = (bound, floor.max(f64::MIN_POSITIVE));
     let (mut certain_before, mut steep_steps) = (None, 0);
     loop {
@@ -215,21 +216,24 @@ fn newton(weights: &[Line], rest: f64, k: usize, floor: f64, bound: f64) -> f64 
 }
 
 /// How many weights exceed `cutoff`, and the sum of the others.
-fn count_and_sum(weights: &[Line], cutoff: f64) -> (usize, f64) {
-    let (tiles, few) = weights.as_chunks();
+fn count_and_sum(weights: &[f64], cutoff: f64) -> (usize, f64) {
     dispatch!(simd => {
-        let (mut count, mut sum) = (0, CompensatedSum::new(splat(simd, 0.0)));
-        for tile in tiles {
-            let (above, below) = split(simd, tile, cutoff);
-            count += above.count_ones() as usize;
-            sum.add(pairwise(below));
+        let (mut counts, zero) = (i64x8::splat(simd, 0), splat(simd, 0.0));
+        let mut sum = CompensatedSum::new(zero);
+        for part in weights.chunks(4 * TILE) {
+            let ((lines, few), mut small) = (part.as_chunks(), zero);
+            for number in 0..part.len().div_ceil(LANES) {
+                let x = match lines.get(number) {
+                    Some(line) => f64x8::load_array_ref(simd, line),
+                    None => simd.load_few_f64(few),
+                };
+                let above = x.simd_gt(cutoff);
+                // A true mask is -1.
+                (counts, small) = (counts - above.to_vector(), small + above.select(zero, x));
+            }
+            sum.add(small);
         }
-        for line in few {
-            let above = line.load(simd).simd_gt(cutoff);
-            count += above.to_bitmask().count_ones() as usize;
-            sum.add(above.select(splat(simd, 0.0), line.load(simd)));
-        }
-        (count, lane_sum(sum.get()))
+        (counts.reduce_sum() as usize, lane_sum(sum.get()))
     })
 }
 

@@ -158,18 +158,6 @@ impl Isa for Avx2 {
     }
 
     #[inline(always)]
-    fn rank(self, ascending: f64x8<Self>, bound: f64) -> usize {
-        let [low, high] = halves(ascending);
-        // SAFETY: the token proves the instructions.
-        unsafe {
-            let bound = _mm256_set1_pd(bound);
-            let low = _mm256_castpd_ps(_mm256_cmp_pd::<_CMP_LE_OQ>(low, bound));
-            let high = _mm256_castpd_ps(_mm256_cmp_pd::<_CMP_LE_OQ>(high, bound));
-            _mm256_movemask_ps(_mm256_blend_ps::<0xaa>(low, high)).count_ones() as usize
-        }
-    }
-
-    #[inline(always)]
     fn pack(self, vector: f64x8<Self>, chosen: mask64x8<Self>, out: &mut [f64]) -> usize {
         let ((low, high), (first, second)) = (vector.split(), self.split_mask64x8(chosen));
         let (out, count) = (&mut out[..8], (first.to_bitmask() & 15).count_ones() as usize);

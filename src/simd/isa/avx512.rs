@@ -81,11 +81,6 @@ impl Isa for Avx512 {
     }
 
     #[inline(always)]
-    fn rank(self, ascending: f64x8<Self>, bound: f64) -> usize {
-        ascending.simd_le(bound).to_bitmask().count_ones() as usize
-    }
-
-    #[inline(always)]
     fn pack(self, vector: f64x8<Self>, chosen: mask64x8<Self>, out: &mut [f64]) -> usize {
         vector.compress(chosen).store_slice(&mut out[..8]);
         chosen.to_bitmask().count_ones() as usize

@@ -81,13 +81,6 @@ pub trait Isa: Simd {
         deal(self, numbers)
     }
 
-    /// How many lanes of `ascending` are at most `bound`.
-    #[inline(always)]
-    fn rank(self, ascending: f64x8<Self>, bound: f64) -> usize {
-        // Not `count_ones`, which the baseline has no instruction for.
-        ascending.simd_le(bound).to_bitmask().trailing_ones() as usize
-    }
-
     /// Writes the chosen lanes to the front of `out`, and returns how many they are. It needs eight
     /// slots, and leaves rubbish in the others.
     #[inline(always)]
@@ -249,7 +242,6 @@ mod tests {
         }
         vec![
             ("scan", bytes(&simd.scan(rows[0]).to_array())),
-            ("rank", bytes(&[simd.rank(simd.scan(rows[0]), rng.uniform() * 3.0)])),
             ("row_sums", bytes(&simd.row_sums(rows).to_array())),
             ("row_maxima", bytes(&simd.row_maxima(rows).to_array())),
             ("columns", bytes(&columns)),
