@@ -19,8 +19,8 @@ static_assert(!std::is_constructible_v<sps::span<std::int64_t>, std::vector<int>
 static_assert(!std::is_convertible_v<int, scheme>);
 
 static const scheme schemes[] = {
-    scheme::uniform, scheme::with_replacement, scheme::without_replacement, scheme::stratified,
-    scheme::min_variance};
+    scheme::uniform,    scheme::with_replacement, scheme::without_replacement,
+    scheme::stratified, scheme::min_variance,     scheme::systematic};
 static const std::size_t all = SIZE_MAX;
 
 static void every_form_gives_what_c_gives() {
@@ -165,6 +165,27 @@ static void a_context_moves_and_resumes() {
     THROWS(SPS_ERR_ARGUMENT, "NULL", first.uniform());
 }
 
+static void a_context_is_seeded_again_and_keeps_its_message() {
+    sps::context ctx;
+    ctx.seed(3, 1);
+    EXPECT(ctx.state() == sps::context(3, 1).state() && std::strlen(ctx.last_error()) == 0);
+    THROWS(SPS_ERR_VALUE, "negative", sps::sample(ctx, {-1}, 1));
+    EXPECT(std::strstr(ctx.last_error(), "negative") != nullptr);
+}
+
+static void weights_are_summarised() {
+    sps::context ctx(1);
+    const auto near = [](double got, double right) { return std::abs(got - right) < 1e-9; };
+    const auto [log_total, effective_size] = sps::summary(ctx, {1, 3});
+    EXPECT(near(log_total, std::log(4)) && near(effective_size, 1.6));
+    const auto rows = sps::matrix::dense({0, 0, 2, 2}, 2, 2);
+    const auto each = sps::summary_rows(ctx, rows);
+    EXPECT(each.log_totals[0] == -INFINITY && near(each.log_totals[1], std::log(4)));
+    EXPECT(each.effective_sizes[0] == 0 && near(each.effective_sizes[1], 2));
+    Doubles one(1), two(2);
+    THROWS(SPS_ERR_CAPACITY, "effective_sizes", sps::summary_rows(ctx, rows, two, one));
+}
+
 static void a_tree_follows_its_changes() {
     sps::context ctx(1);
     sps::tree tree = {1, 2};
@@ -174,6 +195,8 @@ static void a_tree_follows_its_changes() {
     EXPECT(tree.size() == 4 && tree.total() == 10 && tree[3] == 4);
     EXPECT(tree.prefix_sum(2) == 3 && tree.find(3.5) == 2 &&
            tree.extremes() == std::pair(1.0, 4.0));
+
+    EXPECT(tree.find_many({0, 3.5}) == Indices{0, 2});
 
     const sps::tree cloned = tree.clone(), loaded = sps::tree::load(tree.save());
     tree.set_many(Indices{0, 1}, {0, 0});
@@ -189,6 +212,7 @@ static void a_tree_follows_its_changes() {
     THROWS(SPS_ERR_ARGUMENT, "length", tree.set_many(one, {1, 2}));
     THROWS(SPS_ERR_CAPACITY, "indices", cloned.sample(ctx, 2, scheme::uniform, one));
     THROWS(SPS_ERR_CAPACITY, "indices", tree.take(ctx, 2, one));
+    THROWS(SPS_ERR_CAPACITY, "indices", cloned.find_many({0, 1}, one));
     THROWS(SPS_ERR_FORMAT, "", sps::tree::load(std::vector<std::uint8_t>(40)));
     EXPECT(sps::tree().size() == 0);
 }
@@ -222,6 +246,8 @@ int main() {
     matrices_come_back_as_csr();
     groups_keep_their_layout();
     a_context_moves_and_resumes();
+    a_context_is_seeded_again_and_keeps_its_message();
+    weights_are_summarised();
     a_tree_follows_its_changes();
     an_alias_table_draws();
     reservoirs_merge();

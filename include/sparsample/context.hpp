@@ -18,6 +18,7 @@ enum class scheme : sps_scheme {
     without_replacement = SPS_WITHOUT_REPLACEMENT,
     stratified = SPS_STRATIFIED,
     min_variance = SPS_MIN_VARIANCE,
+    systematic = SPS_SYSTEMATIC,
     top_k = SPS_TOP_K,
 };
 
@@ -72,6 +73,12 @@ public:
         adopt(sps_context_new(seed, stream));
     }
 
+    /// The generator as context(seed, stream) would have it. Scratch memory and threads stay.
+    void seed(std::uint64_t seed, std::uint64_t stream = 0) {
+        check(sps_context_seed(get(), seed, stream));
+    }
+    /// The message of the latest C call that failed with this context, on any thread, or "".
+    const char *last_error() const noexcept { return sps_context_last_error(get()); }
     void set_threads(std::size_t threads) { check(sps_context_set_threads(get(), threads)); }
     std::array<std::uint64_t, 4> state() const {
         std::array<std::uint64_t, 4> words;

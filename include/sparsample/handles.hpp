@@ -57,6 +57,15 @@ public:
         check(sps_tree_find(get(), mass, &index));
         return index;
     }
+    void find_many(span<const double> masses, span<std::int64_t> indices) const {
+        detail::need(masses.size, indices.size, "indices");
+        check(sps_tree_find_many(get(), masses.data, masses.size, indices.data));
+    }
+    std::vector<std::int64_t> find_many(span<const double> masses) const {
+        std::vector<std::int64_t> indices(masses.size);
+        find_many(masses, indices);
+        return indices;
+    }
     /// The least positive weight and the greatest.
     std::pair<double, double> extremes() {
         std::pair<double, double> both;

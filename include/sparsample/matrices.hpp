@@ -163,6 +163,24 @@ sparsify_rows(context &ctx, const matrix &rows, std::size_t k, scheme how = sche
     return kept;
 }
 
+struct row_summaries {
+    std::vector<double> log_totals, effective_sizes;
+};
+
+inline void summary_rows(context &ctx, const matrix &weights, span<double> log_totals,
+                         span<double> effective_sizes) {
+    detail::need(weights.rows(), log_totals.size, "log_totals");
+    detail::need(weights.rows(), effective_sizes.size, "effective_sizes");
+    check(sps_summary_rows(ctx.get(), weights.get(), log_totals.data, effective_sizes.data));
+}
+
+inline row_summaries summary_rows(context &ctx, const matrix &weights) {
+    detail::check_before_allocating(ctx, weights.get(), weights.rows());
+    row_summaries each{std::vector<double>(weights.rows()), std::vector<double>(weights.rows())};
+    summary_rows(ctx, weights, each.log_totals, each.effective_sizes);
+    return each;
+}
+
 } // namespace sparsample
 
 #endif // SPARSAMPLE_MATRICES_HPP

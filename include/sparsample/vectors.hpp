@@ -71,6 +71,17 @@ inline std::vector<double> inclusion(context &ctx, const view &weights, std::siz
     return probabilities;
 }
 
+/// ln of the sum of the weights, and (sum w)^2 / sum w^2.
+struct weight_summary {
+    double log_total, effective_size;
+};
+
+inline weight_summary summary(context &ctx, const view &weights) {
+    weight_summary both;
+    check(sps_summary(ctx.get(), weights.get(), &both.log_total, &both.effective_size));
+    return both;
+}
+
 } // namespace sparsample
 
 #endif // SPARSAMPLE_VECTORS_HPP

@@ -11,10 +11,10 @@ from ._arguments import Scheme
 from ._choice import choice, sample_items
 from ._generator import Generator, RngLike, seed
 from ._groups import prune_2_4, prune_groups, sparsify_2_4, sparsify_groups
-from ._inclusion import inclusion
+from ._inclusion import inclusion, summary
 from ._inputs import Softmax, softmax
 from ._reservoir import Reservoir
-from ._results import Groups, Rows, Sparse
+from ._results import Groups, Rows, Sparse, Summary
 from ._sample import sample, sample_rows
 from ._sparsify import sparsify, sparsify_rows
 from ._tokens import Candidates, Tokens, sample_tokens, token_candidates
@@ -32,6 +32,7 @@ __all__ = [
     "Softmax",
     "Sparse",
     "SumTree",
+    "Summary",
     "Tokens",
     "choice",
     "inclusion",
@@ -48,6 +49,7 @@ __all__ = [
     "sparsify_2_4",
     "sparsify_groups",
     "sparsify_rows",
+    "summary",
     "token_candidates",
 ]
 __version__: str = _core.version()

@@ -17,6 +17,7 @@ Scheme: TypeAlias = Literal[
     "without_replacement",
     "stratified",
     "min_variance",
+    "systematic",
     "top_k",
 ]
 Indices: TypeAlias = NDArray[np.int64]
@@ -30,6 +31,7 @@ _SCHEMES = {
     "without_replacement": 3,
     "stratified": 4,
     "min_variance": 5,
+    "systematic": 6,
     "top_k": 7,
 }
 _DISTINCT = frozenset(("without_replacement", "min_variance", "top_k"))

@@ -80,6 +80,10 @@ class Generator(Handle):
         self._context.uniform(numbers.reshape(-1))
         return float(numbers) if size is None else numbers
 
+    def seed(self, seed: SupportsIndex, stream: SupportsIndex = 0) -> None:
+        """Starts over as `Generator(seed, stream)` would. Scratch memory and threads stay."""
+        self._context.seed(word_of(seed, "seed"), word_of(stream, "stream"))
+
     def spawn(self, n: SupportsIndex) -> list[Generator]:
         """n new generators, independent of this one and of each other. This one moves on."""
         seeds = self.random((count_of(n, "n"), 2)) * 2**53

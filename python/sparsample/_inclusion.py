@@ -12,7 +12,8 @@ from ._arguments import INT64, Scheme, count_of, scheme_number
 from ._arrays import is_sparse, numbers_of
 from ._core import Vector
 from ._generator import context_of
-from ._inputs import Dense, SciPySparse, Softmax, Weights, canonical, check_shape, unwrapped
+from ._inputs import Dense, SciPySparse, Softmax, Weights, canonical, check_shape, unwrapped, view
+from ._results import Summary
 
 
 @overload
@@ -44,3 +45,17 @@ def inclusion(weights: Weights, k: SupportsIndex, scheme: Scheme = "without_repl
         return chances.reshape(shape)
     result = type(csr)((chances, csr.indices.copy(), csr.indptr.copy()), shape=csr.shape)
     return result.toarray()[0] if len(shape) == 1 else result.reshape(shape)
+
+
+def summary(weights: Weights) -> Summary:
+    """`(log_total, effective_size)`: ln of the sum of the weights, and (sum w)**2 / sum w**2.
+
+    Neither overflows, at any scale. Of `softmax(x)` the first is logsumexp(x), so log-weights need
+    no exp. No positive weight gives -inf and 0. Leading axes are a batch, and give arrays.
+    """
+    (viewed, leading), context = view(weights), context_of(None)
+    if isinstance(viewed, Vector):
+        return Summary(*context.summary(viewed))
+    log_totals, sizes = np.empty(leading), np.empty(leading)
+    context.summary_rows(viewed, log_totals.reshape(-1), sizes.reshape(-1))
+    return Summary(log_totals, sizes) if leading else Summary(float(log_totals), float(sizes))

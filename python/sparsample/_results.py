@@ -22,6 +22,13 @@ class Rows(NamedTuple):
     indices: Indices
 
 
+class Summary(NamedTuple):
+    """Two floats, or two arrays with the shape of the batch."""
+
+    log_total: Any
+    effective_size: Any
+
+
 # Sparse and Groups unpack as pairs, so what `to_dense` needs is an attribute and not a field.
 class _Sparse(NamedTuple):
     indices: Indices

@@ -29,7 +29,8 @@ def sample(
 
     "without_replacement" gives distinct indices in draw order, as NumPy does; an index's chance of
     being among them is then not proportional to its weight. Under "min_variance" it is, as far as
-    can be, and they come ascending. "with_replacement", "stratified" and "uniform" may repeat.
+    can be, and they come ascending. "with_replacement", "stratified", "systematic" and "uniform"
+    may repeat; under "systematic" each index comes its expected number of times, to within one.
     "top_k" draws nothing: it gives the largest weights, largest first.
 
     A vector gives fewer than k if no more can be drawn, or ValueError if `strict`. Leading axes are

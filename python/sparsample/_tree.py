@@ -10,7 +10,16 @@ from typing import TYPE_CHECKING, Any, SupportsFloat, SupportsIndex, TypeAlias, 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
-from ._arguments import Indices, Scheme, count_of, index_slots, indices_of, scheme_number
+from ._arguments import (
+    INT64,
+    Indices,
+    Scheme,
+    count_of,
+    index_slots,
+    indices_of,
+    is_many,
+    scheme_number,
+)
 from ._arrays import array_of, numbers_of
 from ._core import Tree, Vector
 from ._generator import RngLike, context_of
@@ -69,7 +78,7 @@ class SumTree(Handle):
     def __setitem__(self, key: _Integer | _Many, weights: ArrayLike) -> None:
         if isinstance(key, (int, np.integer)):
             one: Any = weights
-            if not isinstance(one, (float, int, np.generic)) and hasattr(one, "__len__"):
+            if is_many(one):
                 one = array_of(one).item()
             self._tree.set(self._position(key), float(one))
             return
@@ -104,9 +113,23 @@ class SumTree(Handle):
         """The sum of the weights before `end`."""
         return self._tree.prefix_sum(self._position(end))
 
-    def find(self, mass: SupportsFloat) -> int:
-        """The first index whose cumulative weight exceeds `mass`. Never one of weight zero."""
-        return self._tree.find(float(mass))
+    @overload
+    def find(self, mass: float) -> int: ...
+    @overload
+    def find(self, mass: Sequence[float] | NDArray[Any]) -> Indices: ...
+    @overload
+    def find(self, mass: SupportsFloat) -> Any: ...
+    def find(self, mass: Any) -> Any:
+        """The first index whose cumulative weight exceeds `mass`. Never one of weight zero.
+
+        An array of masses gives an array of indices, at the speed of a batch of draws.
+        """
+        if not is_many(mass):
+            return self._tree.find(float(mass))
+        masses = np.require(array_of(mass), np.float64, ["C", "A"])
+        indices = np.empty(masses.shape, INT64)
+        self._tree.find_many(masses.ravel(), indices.reshape(-1))
+        return indices
 
     def extremes(self) -> tuple[float, float]:
         """The least positive weight and the greatest, as importance weights need them."""

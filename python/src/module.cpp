@@ -81,6 +81,7 @@ void bind_context(nb::module_ &module) {
     type.def("__init__", [](Context *self, std::uint64_t seed, std::uint64_t stream) {
         new (self) Context(sps::context(seed, stream));
     });
+    type.def("seed", brief(&sps::context::seed));
     type.def("set_threads", brief(&sps::context::set_threads));
     type.def("state", brief(&sps::context::state));
     type.def("set_state", brief(&sps::context::set_state));
@@ -103,6 +104,16 @@ void bind_context(nb::module_ &module) {
              [](Context &ctx, const Vector &weights, size_t k, sps_scheme how, Flat<double> out) {
                  const Turn turn(true, ctx);
                  sps::inclusion(ctx.handle, weights.raw, k, scheme_of(how), span_of(out));
+             });
+    type.def("summary", [](Context &ctx, const Vector &weights) {
+        const Turn turn(is_long(weights.raw.len), ctx);
+        const auto both = sps::summary(ctx.handle, weights.raw);
+        return std::pair(both.log_total, both.effective_size);
+    });
+    type.def("summary_rows",
+             [](Context &ctx, const Matrix &weights, Flat<double> log_totals, Flat<double> sizes) {
+                 const Turn turn(is_long(weights.entries, sizes.size()), ctx);
+                 sps::summary_rows(ctx.handle, weights.raw, span_of(log_totals), span_of(sizes));
              });
     type.def("inclusion_rows", [](Context &ctx, const Vector &weights, Indices offsets, size_t k,
                                   sps_scheme how, Flat<double> out) {
@@ -215,6 +226,10 @@ void bind_tree(nb::module_ &module) {
     type.def("get_many", [](Tree &tree, Indices indices, Flat<double> weights) {
         const Turn turn(is_long(0, indices.size()), tree);
         tree.handle.get_many(span_of(indices), span_of(weights));
+    });
+    type.def("find_many", [](Tree &tree, Flat<const double> masses, IndicesOut indices) {
+        const Turn turn(is_long(0, indices.size()), tree);
+        tree.handle.find_many(span_of(masses), span_of(indices));
     });
     type.def("set_many", [](Tree &tree, Indices indices, const Vector &weights) {
         const Turn turn(is_long(0, indices.size()), tree);
