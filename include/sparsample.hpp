@@ -13,6 +13,7 @@
 
 #include "sparsample/context.hpp"
 #include "sparsample/error.hpp"
+#include "sparsample/graph.hpp"
 #include "sparsample/groups.hpp"
 #include "sparsample/handles.hpp"
 #include "sparsample/matrices.hpp"

@@ -1,8 +1,8 @@
 """Weighted random sampling and unbiased sparsification.
 
 `sample`, `sparsify` and `inclusion` work on weights that you hold, `sample_items` draws objects,
-and `choice` stands in for `numpy.random.choice`. `SumTree`, `AliasTable` and `Reservoir` keep
-weights between calls. `import sparsample.torch` gives stand-ins for PyTorch's samplers.
+and `choice` stands in for `numpy.random.choice`. `SumTree`, `AliasTable`, `Graph` and `Reservoir`
+keep weights between calls. `import sparsample.torch` gives stand-ins for PyTorch's samplers.
 """
 
 from . import _core
@@ -10,6 +10,7 @@ from ._alias import AliasTable
 from ._arguments import Scheme
 from ._choice import choice, sample_items
 from ._generator import Generator, RngLike, seed
+from ._graph import Graph
 from ._groups import prune_2_4, prune_groups, sparsify_2_4, sparsify_groups
 from ._inclusion import inclusion, summary
 from ._inputs import Softmax, softmax
@@ -24,6 +25,7 @@ __all__ = [
     "AliasTable",
     "Candidates",
     "Generator",
+    "Graph",
     "Groups",
     "Reservoir",
     "RngLike",

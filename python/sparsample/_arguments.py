@@ -70,7 +70,7 @@ def index_slots(k: int, length: int, scheme: Scheme) -> Indices:
     return np.empty(length if length < k and scheme in _DISTINCT else k, INT64)
 
 
-def indices_of(key: Any, length: int) -> Indices:
+def indices_of(key: Any, length: int, *, wrap: bool = True) -> Indices:
     """The positions that a slice, a mask or an array of indices picks, as in NumPy."""
     if isinstance(key, slice):
         return np.arange(*key.indices(length), dtype=INT64)
@@ -86,7 +86,7 @@ def indices_of(key: Any, length: int) -> Indices:
     if indices.dtype == np.uint64 and indices.max() > sys.maxsize:
         raise IndexError(f"index {indices.max()} is out of range")
     indices = indices.astype(INT64, copy=False)
-    if indices.min() < 0:
+    if wrap and indices.min() < 0:
         # The library names those that are still out of range.
         indices = np.where((indices < 0) & (indices >= -length), indices + length, indices)
     return indices if indices.flags.aligned else indices.copy()

@@ -129,6 +129,29 @@ class Alias:
     def add_draw_method(to: type, held_in: str, /) -> None: ...
     def sample(self, context: Context, indices: _Indices, /) -> None: ...
 
+class Graph:
+    def __init__(self, weights: Matrix, /) -> None: ...
+    def sample(
+        self,
+        context: Context,
+        rows: _Indices,
+        k: int,
+        columns: _Indices,
+        entries: _Indices | None,
+        /,
+    ) -> None: ...
+    def walk(
+        self,
+        context: Context,
+        starts: _Indices,
+        steps: int,
+        p: float,
+        q: float,
+        nodes: _Indices,
+        entries: _Indices | None,
+        /,
+    ) -> None: ...
+
 class Reservoir:
     @overload
     def __init__(self, k: int, scheme: int, /) -> None: ...

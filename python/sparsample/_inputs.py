@@ -135,10 +135,15 @@ def canonical(sparse: Any) -> Any:
     return csr
 
 
-def csr_view(csr: Any, temperature: float | None) -> Matrix:
+def csr_parts(csr: Any) -> tuple[NDArray[Any], NDArray[Any], NDArray[Any]]:
+    """The values, offsets and columns, in types that the library reads."""
     index: Any = np.int32 if csr.indptr.dtype == csr.indices.dtype == np.int32 else np.int64
     offsets, columns = (np.ascontiguousarray(part, index) for part in (csr.indptr, csr.indices))
-    values = np.ascontiguousarray(numbers_of(csr.data))
+    return np.ascontiguousarray(numbers_of(csr.data)), offsets, columns
+
+
+def csr_view(csr: Any, temperature: float | None) -> Matrix:
+    values, offsets, columns = csr_parts(csr)
     return Matrix.csr(values, temperature, csr.shape[0], csr.shape[1], offsets, columns)
 
 

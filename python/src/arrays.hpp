@@ -44,6 +44,10 @@ template <class... Args> auto span_of(const nb::ndarray<Args...> &array) {
     return sps::span<typename nb::ndarray<Args...>::Scalar>(array.data(), array.size());
 }
 
+inline sps::span<std::int64_t> span_or_none(const std::optional<IndicesOut> &array) {
+    return array ? span_of(*array) : sps::span<std::int64_t>(nullptr, 0);
+}
+
 // A view, with whatever keeps its numbers alive.
 struct Vector {
     Vector(const Flat<nb::ro> &array, Temperature temperature)

@@ -273,6 +273,26 @@ void bind_alias(nb::module_ &module) {
     });
 }
 
+// Like an alias table, a graph never changes, and needs no lock.
+void bind_graph(nb::module_ &module) {
+    nb::class_<sps::graph> type(module, "Graph");
+    type.def("__init__", [](sps::graph *self, const Matrix &weights) {
+        const Turn<> turn(is_long(0, weights.entries));
+        new (self) sps::graph(weights.raw);
+    });
+    type.def("sample", [](const sps::graph &graph, Context &ctx, Indices rows, size_t k,
+                          IndicesOut columns, std::optional<IndicesOut> entries) {
+        const Turn turn(is_long(0, columns.size()), ctx);
+        graph.sample(ctx.handle, span_of(rows), k, span_of(columns), span_or_none(entries));
+    });
+    type.def("walk", [](const sps::graph &graph, Context &ctx, Indices starts, size_t steps,
+                        double p, double q, IndicesOut nodes, std::optional<IndicesOut> entries) {
+        // A second-order step may read two whole rows.
+        const Turn turn(p != 1 || q != 1 || is_long(0, nodes.size()), ctx);
+        graph.walk(ctx.handle, span_of(starts), steps, p, q, span_of(nodes), span_or_none(entries));
+    });
+}
+
 void bind_reservoir(nb::module_ &module) {
     nb::class_<Reservoir> type(module, "Reservoir");
     type.def("__init__", [](Reservoir *self, size_t k, sps_scheme how) {
@@ -346,5 +366,6 @@ NB_MODULE(_core, module) {
     bind_tokens(module);
     bind_tree(module);
     bind_alias(module);
+    bind_graph(module);
     bind_reservoir(module);
 }
