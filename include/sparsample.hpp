@@ -11,6 +11,7 @@
 #ifndef SPARSAMPLE_HPP
 #define SPARSAMPLE_HPP
 
+#include "sparsample/budgets.hpp"
 #include "sparsample/context.hpp"
 #include "sparsample/error.hpp"
 #include "sparsample/graph.hpp"

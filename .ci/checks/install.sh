@@ -79,6 +79,7 @@ quietly cmake -S "$source/examples/cpp" -B examples -DCMAKE_PREFIX_PATH="$prefix
 quietly cmake --build examples
 examples/discrete_distribution
 examples/eigen
+examples/eigen_sparse
 CMAKE_PREFIX_PATH=$prefix python3 "$checkout/.ci/doc_blocks.py" "$source" cmake cpp
 
 source_is_untouched

@@ -16,6 +16,28 @@ inline std::size_t row_slots(std::size_t rows, std::size_t k) noexcept {
 
 } // namespace detail
 
+/// How many results a matrix gives.
+class budget {
+public:
+    budget(sps_budget raw) noexcept : raw_(raw) {}
+
+    static budget per_row(std::size_t k) noexcept { return sps_per_row(k); }
+    /// A k for each row, or selected row. A named range is borrowed.
+    static budget by_row(detail::kept<std::int64_t> k) noexcept {
+        budget made(sps_by_row(k.data, k.size));
+        made.owner_ = std::move(k.owner);
+        return made;
+    }
+    /// k from all the rows as one population.
+    static budget in_total(std::size_t k) noexcept { return sps_in_total(k); }
+
+    sps_budget get() const noexcept { return raw_; }
+
+private:
+    sps_budget raw_;
+    std::shared_ptr<const void> owner_;
+};
+
 /// Rows to read. As a view does, it borrows named ranges and keeps temporaries, indices included.
 class matrix {
 public:
@@ -63,6 +85,12 @@ public:
     }
     /// The slots that sparsify_rows needs for its indices, and for its values.
     std::size_t sparsify_slots(std::size_t k) const { return slots(k, false); }
+    /// The slots that sample_matrix needs for its columns, and for its entries.
+    std::size_t sample_slots(const budget &k, scheme how) const {
+        return slots(k.get(), detail::repeats(how));
+    }
+    /// The slots that sparsify_matrix needs for its columns, its entries and its values.
+    std::size_t sparsify_slots(const budget &k) const { return slots(k.get(), false); }
 
 private:
     matrix(view values, sps_matrix rows) noexcept : values_(std::move(values)), raw_(rows) {}
@@ -88,23 +116,46 @@ private:
                 detail::fail(SPS_ERR_ARGUMENT, "k is too large for so many rows");
             return rows() * each;
         }
-        if (raw_.index_bits == 32)
-            return stored(static_cast<const std::int32_t *>(raw_.offsets), k);
-        return raw_.index_bits == 64 ? stored(static_cast<const std::int64_t *>(raw_.offsets), k)
-                                     : 0;
+        std::size_t total = 0;
+        for (std::size_t i = 0; i < rows(); i++) total += (std::min)(length(i), k);
+        return total;
     }
 
-    // A faulty row counts for nothing: the call itself will name it.
-    template <class T> std::size_t stored(const T *offsets, std::size_t k) const {
+    // A faulty budget counts for nothing: the call itself will name it.
+    std::size_t slots(const sps_budget &k, bool repeats) const {
+        if (k.kind == sps_per_row(0).kind) return slots(k.k, repeats);
+        if (k.kind == sps_in_total(0).kind) {
+            if (repeats) return k.k;
+            if (raw_.index_bits != 0) return (std::min)(k.k, slots(k.k, false));
+            return raw_.cols != 0 && rows() > k.k / raw_.cols ? k.k : rows() * raw_.cols;
+        }
+        if (!k.each || k.each_len != rows()) return 0;
         std::size_t total = 0;
-        for (std::size_t i = 0; offsets && i < rows(); i++) {
-            const std::size_t row = raw_.selected ? static_cast<std::size_t>(raw_.selected[i]) : i;
-            if (row >= raw_.rows) continue;
-            const auto begin = static_cast<std::size_t>(offsets[row]);
-            const auto end = static_cast<std::size_t>(offsets[row + 1]);
-            if (begin <= end && end <= raw_.values.len) total += (std::min)(end - begin, k);
+        for (std::size_t i = 0; i < rows(); i++) {
+            if (k.each[i] < 0) return 0;
+            const auto asked = static_cast<std::uint64_t>(k.each[i]);
+            const auto each = repeats ? asked : (std::min<std::uint64_t>)(asked, length(i));
+            if (each > SIZE_MAX - total)
+                detail::fail(SPS_ERR_ARGUMENT, "k is too large for so many rows");
+            total += static_cast<std::size_t>(each);
         }
         return total;
+    }
+
+    // The length of the i-th row in use. A faulty row counts for nothing, likewise.
+    std::size_t length(std::size_t i) const {
+        const std::size_t row = raw_.selected ? static_cast<std::size_t>(raw_.selected[i]) : i;
+        if (raw_.index_bits == 0) return raw_.cols;
+        if (row >= raw_.rows || !raw_.offsets) return 0;
+        if (raw_.index_bits == 32)
+            return stored(static_cast<const std::int32_t *>(raw_.offsets) + row);
+        return raw_.index_bits == 64 ? stored(static_cast<const std::int64_t *>(raw_.offsets) + row)
+                                     : 0;
+    }
+    template <class T> std::size_t stored(const T *ends) const {
+        const auto begin = static_cast<std::size_t>(ends[0]),
+                   end = static_cast<std::size_t>(ends[1]);
+        return begin <= end && end <= raw_.values.len ? end - begin : 0;
     }
 
     view values_;

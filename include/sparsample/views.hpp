@@ -90,9 +90,9 @@ private:
 
 } // namespace detail
 
-/// Numbers to read, from any contiguous range. double and float are read where they lie: a named
-/// range must outlive the view, and a temporary is moved into it. Other numbers, and a braced list,
-/// are copied to double. For halves pass sps_f16 or sps_bf16.
+/// Numbers to read, from any contiguous range. double, float, bool, bytes and integers of 32 and 64
+/// bits are read where they lie: a named range must outlive the view, and a temporary is moved into
+/// it. Other numbers, and a braced list, are copied to double. For halves pass sps_f16 or sps_bf16.
 class view {
 public:
     view(sps_vector numbers) noexcept : raw_(numbers) {}
@@ -116,11 +116,20 @@ private:
     // 0 if the library does not read this type.
     template <class T> static constexpr sps_dtype dtype_of() {
         if (std::is_same_v<T, double>) return SPS_F64;
-        return std::is_same_v<T, float> ? SPS_F32 : 0;
+        if (std::is_same_v<T, float>) return SPS_F32;
+        if (!std::is_integral_v<T>) return 0;
+        if (sizeof(T) == 8) return std::is_signed_v<T> ? SPS_I64 : SPS_U64;
+        if (sizeof(T) == 4) return std::is_signed_v<T> ? SPS_I32 : SPS_U32;
+        return sizeof(T) == 1 && std::is_unsigned_v<T> ? SPS_U8 : 0;
     }
     template <class T> void keep(detail::kept<T> numbers) {
         raw_ = {numbers.data, numbers.size, dtype_of<T>(), SPS_PLAIN, 1};
         owner_ = std::move(numbers.owner);
+        if constexpr (std::is_integral_v<T>)
+            to_doubles_ = [](const sps_vector &integers) {
+                const T *first = static_cast<const T *>(integers.data);
+                return view(std::vector<double>(first, first + integers.len));
+            };
     }
     template <class T> void copy(const T *first, std::size_t count) {
         keep<double>(std::vector<double>(first, first + count));
@@ -128,13 +137,20 @@ private:
 
     sps_vector raw_;
     std::shared_ptr<const void> owner_;
+    // Set for a range of integers, which the library refuses as logits.
+    view (*to_doubles_)(const sps_vector &) = nullptr;
 };
 
-/// Reads logits as softmax(logits / temperature), row by row in a matrix.
+/// Reads logits as softmax(logits / temperature), row by row in a matrix. A range of integers is
+/// copied to double for it.
 inline view softmax(view logits, double temperature = 1) {
+    if (logits.to_doubles_) logits = logits.to_doubles_(logits.raw_);
     logits.raw_ = sps_softmax(logits.raw_, temperature);
     return logits;
 }
+
+/// n weights of 1, which take no memory. k are drawn from them in O(k).
+inline view ones(std::size_t n) noexcept { return sps_ones(n); }
 
 /// Values to write: a contiguous range of double or float, or sps_f16_out or sps_bf16_out.
 class buffer {

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ._arrays import array_of
+from ._core import Budget
 
 Scheme: TypeAlias = Literal[
     "uniform",
@@ -63,6 +64,22 @@ def word_of(number: SupportsIndex, name: str) -> int:
 def is_many(x: object) -> bool:
     """Whether an argument that may be a number or an array is an array."""
     return hasattr(x, "__len__") and getattr(x, "ndim", 1) != 0 and not isinstance(x, str)
+
+
+def budget_of(k: Any, axis: int | None, dimensions: int) -> Budget:
+    """k for each row, an array with a k for each row, or with no axis, k in all."""
+    if axis not in (None, -1, dimensions - 1):
+        raise ValueError(f"axis is {axis}, but must be the last or None; transpose the input")
+    if not is_many(k):
+        return (Budget.in_total if axis is None else Budget.per_row)(count_of(k, "k"))
+    if axis is None:
+        raise TypeError("with axis=None, k is one number for the whole input")
+    each = array_of(k)
+    if each.size and each.dtype.kind not in "iu":
+        raise TypeError(f"k must be integers, not {each.dtype}")
+    if each.dtype == np.uint64:
+        count_of(each.max(initial=0), "k")
+    return Budget.by_row(np.require(each, INT64, ["C", "A"]).ravel())
 
 
 def index_slots(k: int, length: int, scheme: Scheme) -> Indices:

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 _FLOATS = frozenset(map(np.dtype, (np.float64, np.float32, np.float16)))
+_INTEGERS = frozenset(map(np.dtype, (np.int32, np.uint32, np.int64, np.uint64, np.uint8, np.bool_)))
 
 
 # Neither SciPy nor PyTorch is imported for the asking: whoever holds their objects has done so.
@@ -89,19 +90,26 @@ def array_of(x: Any) -> NDArray[Any]:
     return np.asarray(_opened(x) if isinstance(x, (list, tuple)) else x)
 
 
-def is_read_in_place(dtype: np.dtype[Any]) -> bool:
+def is_read_in_place(dtype: np.dtype[Any], logits: bool) -> bool:
+    if dtype in _INTEGERS:
+        return not logits
     return dtype in _FLOATS or (dtype.name == "bfloat16" and dtype.isnative)
 
 
-def numbers_of(x: Any) -> NDArray[Any]:
-    """An aligned array of a type that the library reads, with uint16 standing for bfloat16."""
+def numbers_of(x: Any, logits: bool = False) -> NDArray[Any]:
+    """An aligned array of a type that the library reads, with uint16 standing for bfloat16.
+
+    The library takes no integers as logits.
+    """
     if type(x) is not np.ndarray:
         if is_torch(x) and x.dtype == sys.modules["torch"].bfloat16:
             return _borrowed(x, as_bits=True).view(np.uint16)
         x = array_of(x)
     array: NDArray[Any] = x
     if array.dtype not in _FLOATS:
-        if array.dtype.name == "bfloat16":
+        if array.dtype in _INTEGERS and not logits:
+            array = array.view(np.uint8) if array.dtype == np.bool_ else array
+        elif array.dtype.name == "bfloat16":
             bits = array.view(np.uint16)
             array = bits if array.dtype.isnative else bits.byteswap()
         elif array.dtype.kind in "biufO":

@@ -9,7 +9,7 @@ from typing import Any, SupportsIndex, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._arguments import Indices, Scheme, count_of
+from ._arguments import Indices, Scheme, count_of, index_slots, scheme_number
 from ._arrays import array_of, refuse_masked
 from ._core import Vector
 from ._generator import RngLike, context_of
@@ -58,7 +58,9 @@ def sample_items(
 
 
 def _sample_equal(length: int, k: int, scheme: Scheme, rng: RngLike) -> Indices:
-    return sample_view(Vector(np.ones(length), None), (), k, scheme, rng)
+    indices = index_slots(k, length, scheme)
+    count = context_of(rng).sample_ones(length, k, scheme_number(scheme), indices)
+    return indices if count == len(indices) else indices[:count]
 
 
 def choice(
@@ -94,14 +96,16 @@ def choice(
 
     shape = _shape(size)
     k = count_of(math.prod(shape), "size")
-    if p is None:
-        indices = _choose_equal(population, k, replace, shuffle, rng)
+    scheme: Scheme = "with_replacement" if replace else "without_replacement"
+    if p is None and population <= 2**53:
+        indices = _sample_equal(population, k, scheme, rng)
+    elif p is None:
+        indices = _choose_from_vast(population, k, replace, shuffle, rng)
     else:
         weights, leading = view(p, column_is_suspect=False)
         length = len(weights) if isinstance(weights, Vector) else weights.shape[1]
         if length != population:
             raise ValueError(f"a has {population} items, but p has {length}")
-        scheme: Scheme = "with_replacement" if replace else "without_replacement"
         indices = sample_view(weights, leading, k, scheme, rng)
         shape = (*leading, *shape)
     if indices.shape[-1] < k:
@@ -115,8 +119,10 @@ def choice(
     return items[key if size is None else (*key, ...)]
 
 
-def _choose_equal(population: int, k: int, replace: bool, shuffle: bool, rng: RngLike) -> Indices:
-    # Nothing is weighted, and NumPy needs no array of the population for it.
+def _choose_from_vast(
+    population: int, k: int, replace: bool, shuffle: bool, rng: RngLike
+) -> Indices:
+    # The library counts equal weights up to 2**53, and NumPy's integers go on to 2**63.
     words = np.empty(2)
     context_of(rng).uniform(words)
     seeded = np.random.default_rng(words.view(np.uint64))

@@ -5,6 +5,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 _Indices: TypeAlias = NDArray[np.int64]
+_Integers: TypeAlias = NDArray[np.signedinteger[Any]]
 _Doubles: TypeAlias = NDArray[np.float64]
 _Bytes: TypeAlias = NDArray[np.uint8]
 _Floats: TypeAlias = NDArray[Any]
@@ -19,6 +20,7 @@ class Vector:
     def __init__(self, array: _Floats, temperature: float | None, /) -> None: ...
     def __len__(self) -> int: ...
     def is_narrow(self) -> bool: ...
+    def as_row(self) -> Matrix: ...
 
 class Matrix:
     @staticmethod
@@ -29,16 +31,24 @@ class Matrix:
         temperature: float | None,
         rows: int,
         cols: int,
-        offsets: NDArray[np.signedinteger[Any]],
-        columns: NDArray[np.signedinteger[Any]],
+        offsets: _Integers,
+        columns: _Integers,
         /,
     ) -> Matrix: ...
     def select(self, rows: _Indices, /) -> Matrix: ...
     @property
     def shape(self) -> tuple[int, int]: ...
     def is_narrow(self) -> bool: ...
-    def sample_slots(self, k: int, scheme: int, /) -> int: ...
-    def sparsify_slots(self, k: int, /) -> int: ...
+    def sample_slots(self, k: Budget, scheme: int, /) -> int: ...
+    def sparsify_slots(self, k: Budget, /) -> int: ...
+
+class Budget:
+    @staticmethod
+    def per_row(k: int, /) -> Budget: ...
+    @staticmethod
+    def by_row(k: _Indices, /) -> Budget: ...
+    @staticmethod
+    def in_total(k: int, /) -> Budget: ...
 
 class Context:
     @overload
@@ -60,16 +70,24 @@ class Context:
     def inclusion_rows(
         self, weights: Vector, offsets: _Indices, k: int, scheme: int, out: _Doubles, /
     ) -> None: ...
-    def sample_rows(
-        self, weights: Matrix, k: int, scheme: int, offsets: _Indices, indices: _Indices, /
+    def sample_ones(self, n: int, k: int, scheme: int, indices: _Indices, /) -> int: ...
+    def sample_matrix(
+        self,
+        weights: Matrix,
+        k: Budget,
+        scheme: int,
+        offsets: _Integers,
+        columns: _Integers,
+        entries: _Indices | None,
+        /,
     ) -> int: ...
-    def sparsify_rows(
+    def sparsify_matrix(
         self,
         matrix: Matrix,
-        k: int,
+        k: Budget,
         scheme: int,
-        offsets: _Indices,
-        indices: _Indices,
+        offsets: _Integers,
+        columns: _Integers,
         values: _Floats,
         /,
     ) -> int: ...

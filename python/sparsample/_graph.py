@@ -30,10 +30,10 @@ class Graph(Handle):
         numbers, temperature = unwrapped(matrix)
         sparse = is_sparse(numbers)
         if not sparse:
-            numbers = numbers_of(numbers)
+            numbers = numbers_of(numbers, temperature is not None)
         if numbers.ndim != 2:
             raise ValueError(f"the matrix must have 2 dimensions, not {numbers.ndim}")
-        parts = csr_parts(numbers.tocsr()) if sparse else (numbers,)
+        parts = csr_parts(numbers.tocsr(), temperature is not None) if sparse else (numbers,)
         arrays = [part.copy() for part in parts]
         self._build({"arrays": arrays, "shape": numbers.shape, "temperature": temperature})
 

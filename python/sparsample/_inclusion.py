@@ -31,7 +31,7 @@ def inclusion(weights: Weights, k: SupportsIndex, scheme: Scheme = "without_repl
     k, number, context = count_of(k, "k"), scheme_number(scheme), context_of(None)
     numbers, temperature = unwrapped(weights)
     csr = canonical(numbers) if is_sparse(numbers) else None
-    array = numbers_of(numbers if csr is None else csr.data)
+    array = numbers_of(numbers if csr is None else csr.data, temperature is not None)
     shape = array.shape if csr is None else numbers.shape
     check_shape(shape, csr is None)
 

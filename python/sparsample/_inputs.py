@@ -67,7 +67,7 @@ def view(x: Weights, *, column_is_suspect: bool = True) -> tuple[Vector | Matrix
         if is_sparse(numbers):
             sparse: Any = numbers
             return csr_view(canonical(sparse), temperature), sparse.shape[:-1]
-    array = numbers_of(numbers)
+    array = numbers_of(numbers, temperature is not None)
     if array.ndim == 1:
         return Vector(np.ascontiguousarray(array), temperature), ()
     return dense_view(array, temperature, column_is_suspect), array.shape[:-1]
@@ -110,7 +110,7 @@ def flat(x: Weights, name: str) -> tuple[NDArray[Any], float | None]:
         stored = canonical(numbers)
         numbers = np.full(stored.shape[1], 0.0 if temperature is None else -np.inf)
         numbers[stored.indices] = stored.data
-    array = numbers if is_sparse(numbers) else numbers_of(numbers)
+    array = numbers if is_sparse(numbers) else numbers_of(numbers, temperature is not None)
     check_shape(array.shape, False)
     if array.ndim != 1:
         hint = "; pass np.ravel of it" if array.shape[1:] == (1,) else ""
@@ -135,15 +135,15 @@ def canonical(sparse: Any) -> Any:
     return csr
 
 
-def csr_parts(csr: Any) -> tuple[NDArray[Any], NDArray[Any], NDArray[Any]]:
+def csr_parts(csr: Any, logits: bool) -> tuple[NDArray[Any], NDArray[Any], NDArray[Any]]:
     """The values, offsets and columns, in types that the library reads."""
     index: Any = np.int32 if csr.indptr.dtype == csr.indices.dtype == np.int32 else np.int64
     offsets, columns = (np.ascontiguousarray(part, index) for part in (csr.indptr, csr.indices))
-    return np.ascontiguousarray(numbers_of(csr.data)), offsets, columns
+    return np.ascontiguousarray(numbers_of(csr.data, logits)), offsets, columns
 
 
 def csr_view(csr: Any, temperature: float | None) -> Matrix:
-    values, offsets, columns = csr_parts(csr)
+    values, offsets, columns = csr_parts(csr, temperature is not None)
     return Matrix.csr(values, temperature, csr.shape[0], csr.shape[1], offsets, columns)
 
 
@@ -157,16 +157,17 @@ def matrix(x: Weights, name: str) -> Matrix:
 def cut_out(x: Weights, rows: ArrayLike | slice) -> Matrix | None:
     """A copy of some rows, if viewing the matrix would copy all of it."""
     numbers, temperature = unwrapped(x)
+    logits = temperature is not None
     if is_sparse(numbers) and numbers.format == "csr" and numbers.ndim == 2:
         same_width = numbers.indptr.dtype == numbers.indices.dtype
-        if same_width and is_read_in_place(numbers.dtype) and numbers.has_canonical_format:
+        if same_width and is_read_in_place(numbers.dtype, logits) and numbers.has_canonical_format:
             return None
         part = numbers[indices_of(rows, numbers.shape[0]).ravel()]
         part.sum_duplicates()
         return csr_view(part, temperature)
     if type(numbers) is np.ndarray and numbers.ndim == 2:
-        if is_read_in_place(numbers.dtype) and min(numbers.strides) >= 0:
+        if is_read_in_place(numbers.dtype, logits) and min(numbers.strides) >= 0:
             return None
         part = numbers[indices_of(rows, len(numbers)).ravel()]
-        return dense_view(numbers_of(part), temperature)
+        return dense_view(numbers_of(part, logits), temperature)
     return None

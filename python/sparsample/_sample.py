@@ -2,17 +2,27 @@
 
 from __future__ import annotations
 
+import contextlib
 import itertools
-from typing import Any, SupportsIndex
+from typing import Any, Literal, SupportsIndex, overload
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ._arguments import INT64, Indices, Scheme, count_of, index_slots, indices_of, scheme_number
+from ._arguments import (
+    INT64,
+    Indices,
+    Scheme,
+    budget_of,
+    count_of,
+    index_slots,
+    indices_of,
+    scheme_number,
+)
 from ._arrays import array_of, is_sparse, numbers_of
-from ._core import Context, Matrix, Vector
+from ._core import Budget, Context, Matrix, Vector
 from ._generator import RngLike, context_of
-from ._inputs import Shape, Weights, cut_out, flat, matrix, unwrapped, view
+from ._inputs import Shape, Weights, csr_view, cut_out, flat, matrix, unwrapped, view
 from ._results import Rows
 
 
@@ -58,7 +68,7 @@ def sample_view(
         indices = index_slots(k, len(weights), scheme)
         count = context_of(rng).sample(weights, k, scheme_number(scheme), indices)
         return indices if count == len(indices) else indices[:count]
-    offsets, indices = _rows(weights, k, scheme, context_of(rng))
+    offsets, indices = _rows(weights, Budget.per_row(k), scheme, context_of(rng))
     if not leading:
         return indices
     if len(indices) < (len(offsets) - 1) * k:
@@ -81,7 +91,7 @@ def _sample_groups(
     if is_sparse(numbers):
         numbers = flat(weights, "weights")[0]
     else:
-        numbers = _column(numbers_of(numbers), "weights")
+        numbers = _column(numbers_of(numbers, temperature is not None), "weights")
     labels = np.fromiter(by, object) if isinstance(by, (list, tuple)) else array_of(by)
     labels = _column(labels, "by")
     if len(labels) != len(numbers):
@@ -95,7 +105,7 @@ def _sample_groups(
     firsts = positions[offsets[:-1]]
     order = np.argsort(firsts).astype(INT64, copy=False)
     try:
-        drawn = _rows(groups.select(order), k, scheme, context)
+        drawn = _rows(groups.select(order), Budget.per_row(k), scheme, context)
     except ValueError:
         # A bad weight is named by its position, rather than by a row that the caller never saw.
         sample_view(Vector(np.ascontiguousarray(numbers), temperature), (), 1, scheme, 0)
@@ -133,34 +143,75 @@ def _grouped(labels: NDArray[Any]) -> tuple[Indices, Indices]:
     return positions, np.flatnonzero(edges).astype(INT64, copy=False)
 
 
+@overload
 def sample_rows(
     weights: Weights,
-    k: SupportsIndex,
+    k: SupportsIndex | ArrayLike,
+    scheme: Scheme = ...,
+    *,
+    rows: ArrayLike | slice | None = ...,
+    axis: int | None = ...,
+    return_entries: Literal[False] = ...,
+    rng: RngLike = ...,
+) -> Rows: ...
+@overload
+def sample_rows(
+    weights: Weights,
+    k: SupportsIndex | ArrayLike,
+    scheme: Scheme = ...,
+    *,
+    rows: ArrayLike | slice | None = ...,
+    axis: int | None = ...,
+    return_entries: Literal[True],
+    rng: RngLike = ...,
+) -> tuple[Rows, Indices]: ...
+def sample_rows(
+    weights: Weights,
+    k: SupportsIndex | ArrayLike,
     scheme: Scheme = "without_replacement",
     *,
     rows: ArrayLike | slice | None = None,
+    axis: int | None = -1,
+    return_entries: bool = False,
     rng: RngLike = None,
-) -> Rows:
+) -> Any:
     """Draws up to k columns from each row of a matrix, such as neighbours in a graph.
 
-    `rows` picks the rows to draw from, repeats allowed. Of a NumPy array, a tensor of floats or a
-    CSR matrix, only those are read.
+    k may be an array, with one for each row drawn from. With `axis=None`, k are drawn from all the
+    rows as one population, and come grouped by row.
+
+    `rows` picks the rows to draw from, repeats allowed. Of a NumPy array or a CSR matrix, only
+    those are read.
+
+    `return_entries` gives `(Rows, entries)` for a sparse matrix: each draw's position in
+    `weights.tocsr().data`. Each stored value is then an item of its own, as in a `Graph`.
     """
-    k, context = count_of(k, "k"), context_of(rng)
-    if rows is not None and (part := cut_out(weights, rows)) is not None:
-        try:
-            return _rows(part, k, scheme, context)
-        except ValueError:
-            pass  # The whole matrix fails in the same way, and names the row by its own number.
-    whole = matrix(weights, "weights")
+    budget, context = budget_of(k, axis, 2), context_of(rng)
+    if return_entries:
+        numbers, temperature = unwrapped(weights)
+        if not is_sparse(numbers) or numbers.ndim != 2:
+            raise TypeError("return_entries is for a sparse matrix, whose values it numbers")
+        whole = csr_view(numbers.tocsr(), temperature)
+    else:
+        if rows is not None and (part := cut_out(weights, rows)) is not None:
+            # If this fails, so does the whole matrix, which names the row by its own number.
+            with contextlib.suppress(ValueError):
+                return _rows(part, budget, scheme, context)
+        whole = matrix(weights, "weights")
     if rows is not None:
         whole = whole.select(indices_of(rows, whole.shape[0]).ravel())
-    return _rows(whole, k, scheme, context)
+    if not return_entries:
+        return _rows(whole, budget, scheme, context)
+    entries = np.empty(whole.sample_slots(budget, scheme_number(scheme)), INT64)
+    drawn = _rows(whole, budget, scheme, context, entries)
+    return drawn, entries[: len(drawn.indices)]
 
 
-def _rows(weights: Matrix, k: int, scheme: Scheme, context: Context) -> Rows:
+def _rows(
+    weights: Matrix, k: Budget, scheme: Scheme, context: Context, entries: Indices | None = None
+) -> Rows:
     number = scheme_number(scheme)
     offsets = np.empty(weights.shape[0] + 1, INT64)
     indices = np.empty(weights.sample_slots(k, number), INT64)
-    count = context.sample_rows(weights, k, number, offsets, indices)
+    count = context.sample_matrix(weights, k, number, offsets, indices, entries)
     return Rows(offsets, indices[:count])

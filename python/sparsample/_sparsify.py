@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any, SupportsIndex, overload
+from typing import TYPE_CHECKING, Any, SupportsIndex, cast, overload
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
-from ._arguments import INT64, Indices, Scheme, count_of, scheme_number
-from ._core import Matrix, Vector
+from ._arguments import INT64, Indices, Scheme, budget_of, count_of, is_many, scheme_number
+from ._core import Budget, Matrix, Vector
 from ._generator import RngLike, context_of
 from ._inputs import Dense, SciPySparse, Softmax, Weights, view
 from ._results import Sparse, sparse, value_slots
@@ -21,30 +21,39 @@ if TYPE_CHECKING:
 @overload
 def sparsify(
     x: Sequence[float] | Softmax[Sequence[float]],
-    k: SupportsIndex,
+    k: SupportsIndex | ArrayLike,
     scheme: Scheme = ...,
     *,
+    axis: int | None = ...,
     dtype: Any = ...,
     rng: RngLike = ...,
 ) -> Sparse: ...
 @overload
 def sparsify(
     x: SciPySparse | Softmax[SciPySparse],
-    k: SupportsIndex,
+    k: SupportsIndex | ArrayLike,
     scheme: Scheme = ...,
     *,
+    axis: int | None = ...,
     dtype: Any = ...,
     rng: RngLike = ...,
 ) -> csr_array[Any]: ...
 @overload
 def sparsify(
-    x: Dense, k: SupportsIndex, scheme: Scheme = ..., *, dtype: Any = ..., rng: RngLike = ...
+    x: Dense,
+    k: SupportsIndex | ArrayLike,
+    scheme: Scheme = ...,
+    *,
+    axis: int | None = ...,
+    dtype: Any = ...,
+    rng: RngLike = ...,
 ) -> Any: ...
 def sparsify(
     x: Weights,
-    k: SupportsIndex,
+    k: SupportsIndex | ArrayLike,
     scheme: Scheme = "min_variance",
     *,
+    axis: int | None = -1,
     dtype: Any = None,
     rng: RngLike = None,
 ) -> Any:
@@ -54,19 +63,29 @@ def sparsify(
     32-bit indices where they fit. No unbiased estimate has a smaller squared error than that of
     "min_variance". "top_k" keeps the largest magnitudes as they are, and alone is biased.
 
+    For a matrix, k may be an array with one for each row. `axis=None` keeps k in all, where they do
+    the most good; of more than two dimensions it gives a `Sparse` with flat indices.
+
     Values are float32 if x has 32-bit or 16-bit floats, and float64 otherwise, unless `dtype` says
     so. Rounding into float16 and bfloat16 is stochastic, and keeps the estimate unbiased.
     """
-    (source, leading), k, number = view(x), count_of(k, "k"), scheme_number(scheme)
-    if len(leading) > 1:
+    (source, leading), number = view(x, column_is_suspect=axis is not None), scheme_number(scheme)
+    budget, shape = budget_of(k, axis, len(leading) + 1), (*leading, _length(source))
+    if len(leading) > 1 and axis is not None:
         raise ValueError(
-            f"a SciPy CSR array cannot have {len(leading) + 1} dimensions; call sparsify_rows"
+            f"a SciPy CSR array cannot have {len(shape)} dimensions; call sparsify_rows"
         )
-    slots = _slots(source, k)
+    if isinstance(source, Vector):
+        if is_many(k):
+            raise TypeError("x is a vector, so k must be one integer")
+        return _of_vector(source, count_of(cast(SupportsIndex, k), "k"), number, dtype, rng)
+
+    slots = source.sparsify_slots(budget)
     values, finish = value_slots(slots, dtype, source)
-    if not leading:
-        _, indices = _kept(source, k, number, values, rng)
-        return sparse(indices, finish(values[: len(indices)]), (_length(source),))
+    if len(leading) != 1:
+        offsets, columns = _kept(source, budget, number, INT64, values, rng)
+        columns += np.repeat(np.arange(len(offsets) - 1) * shape[-1], np.diff(offsets))
+        return sparse(columns, finish(values[: len(columns)]), shape)
 
     if values.itemsize == 2:
         raise ValueError("a SciPy CSR array cannot hold 16-bit values; call sparsify_rows")
@@ -74,32 +93,29 @@ def sparsify(
         from scipy.sparse import csr_array
     except ImportError as error:
         raise ImportError("sparsifying a matrix needs SciPy: pip install scipy") from error
-    offsets, indices = _kept(source, k, number, values, rng)
-    shape = leading[0], _length(source)
     index = np.int32 if max(slots, *shape) < 2**31 else INT64
-    parts = values[: len(indices)], indices.astype(index), offsets.astype(index)
-    return csr_array(parts, shape=shape)
+    offsets, columns = _kept(source, budget, number, index, values, rng)
+    return csr_array((values[: len(columns)], columns, offsets), shape=source.shape)
 
 
 def _length(source: Vector | Matrix) -> int:
     return len(source) if isinstance(source, Vector) else source.shape[1]
 
 
-def _slots(source: Vector | Matrix, k: int) -> int:
-    return min(k, len(source)) if isinstance(source, Vector) else source.sparsify_slots(k)
+def _of_vector(source: Vector, k: int, scheme: int, dtype: Any, rng: RngLike) -> Sparse:
+    indices = np.empty(min(k, len(source)), INT64)
+    values, finish = value_slots(len(indices), dtype, source)
+    count = context_of(rng).sparsify(source, k, scheme, indices, values)
+    return sparse(indices[:count], finish(values[:count]), (len(source),))
 
 
 def _kept(
-    source: Vector | Matrix, k: int, scheme: int, values: NDArray[Any], rng: RngLike
+    source: Matrix, k: Budget, scheme: int, index: Any, values: NDArray[Any], rng: RngLike
 ) -> tuple[Indices, Indices]:
-    """Fills `values`, and gives their offsets and indices."""
-    indices = np.empty(len(values), INT64)
-    if isinstance(source, Vector):
-        count = context_of(rng).sparsify(source, k, scheme, indices, values)
-        return np.array([0, count], INT64), indices[:count]
-    offsets = np.empty(source.shape[0] + 1, INT64)
-    count = context_of(rng).sparsify_rows(source, k, scheme, offsets, indices, values)
-    return offsets, indices[:count]
+    """Fills `values`, and gives their offsets and columns."""
+    offsets, columns = np.empty(source.shape[0] + 1, index), np.empty(len(values), index)
+    count = context_of(rng).sparsify_matrix(source, k, scheme, offsets, columns, values)
+    return offsets, columns[:count]
 
 
 def sparsify_rows(
@@ -117,8 +133,9 @@ def sparsify_rows(
     `dtype` may be any float type, 16-bit ones too.
     """
     (source, leading), k = view(x), count_of(k, "k")
-    values, finish = value_slots(_slots(source, k), dtype, source)
-    offsets, indices = _kept(source, k, scheme_number(scheme), values, rng)
+    rows, budget = source.as_row() if isinstance(source, Vector) else source, Budget.per_row(k)
+    values, finish = value_slots(rows.sparsify_slots(budget), dtype, source)
+    offsets, indices = _kept(rows, budget, scheme_number(scheme), INT64, values, rng)
     if len(indices) < (len(offsets) - 1) * k:
         indices, values = _padded(np.diff(offsets), indices, values, k, _length(source))
     shape = (*leading, k)

@@ -12,7 +12,7 @@ from . import _core
 from ._arguments import INT64, Indices, count_of, is_many, word_of
 from ._arrays import array_of, numbers_of
 from ._generator import RngLike, context_of
-from ._inputs import Shape, Softmax, dense_view, vector
+from ._inputs import Shape, Softmax, dense_view
 
 Like: TypeAlias = Literal["huggingface", "llama.cpp", "vllm"] | None
 
@@ -69,7 +69,7 @@ def sample_tokens(
 
     A log-probability is that of the distribution drawn from, or with `raw`, of softmax(logits).
     """
-    array = numbers_of(_plain(logits))
+    array = _floats(logits)
     matrix, leading = dense_view(array, None), array.shape[:-1]
     fields = {
         "temperature": temperature,
@@ -106,7 +106,10 @@ def token_candidates(
     like: Like = "huggingface",
 ) -> Candidates:
     """What `sample_tokens` draws from, for one vector of logits."""
-    viewed = vector(_plain(logits), "logits")
+    array = _floats(logits)
+    if array.ndim != 1:
+        raise ValueError(f"logits must have 1 dimension, not {array.ndim}")
+    viewed = _core.Vector(np.ascontiguousarray(array), None)
     rule = _rule(_flags(like), temperature, top_k, top_p, min_p, None, 0)
     tokens, chances = np.empty(len(viewed), INT64), np.empty(len(viewed))
     count = _core.token_candidates(context_of(None), viewed, rule, tokens, chances)
@@ -114,10 +117,10 @@ def token_candidates(
     return Candidates(tokens[:count].copy(), chances[:count].copy())
 
 
-def _plain(logits: Any) -> Any:
+def _floats(logits: Any) -> NDArray[Any]:
     if isinstance(logits, Softmax):
         raise TypeError("pass the logits themselves, and temperature=, rather than their softmax")
-    return logits
+    return numbers_of(logits, logits=True)
 
 
 def _flags(like: Like) -> int:

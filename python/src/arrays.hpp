@@ -1,5 +1,5 @@
-// NumPy arrays as the library's views. Integers have been converted by the time they get here, so
-// uint16 is free to stand for bfloat16, which NumPy lacks.
+// NumPy arrays as the library's views. 16-bit integers have been converted by the time they get
+// here, so uint16 is free to stand for bfloat16, which NumPy lacks.
 #pragma once
 
 #include <nanobind/nanobind.h>
@@ -23,7 +23,12 @@ inline sps_dtype dtype_of(nb::dlpack::dtype type) {
     if (type == nb::dtype<float>()) return SPS_F32;
     if (type == half) return SPS_F16;
     if (type == nb::dtype<std::uint16_t>()) return SPS_BF16;
-    throw nb::type_error("not a floating-point array");
+    if (type == nb::dtype<std::int32_t>()) return SPS_I32;
+    if (type == nb::dtype<std::uint32_t>()) return SPS_U32;
+    if (type == nb::dtype<std::int64_t>()) return SPS_I64;
+    if (type == nb::dtype<std::uint64_t>()) return SPS_U64;
+    if (type == nb::dtype<std::uint8_t>()) return SPS_U8;
+    throw nb::type_error("not an array that the library reads");
 }
 
 inline bool is_narrow(const sps_vector &numbers) {
@@ -130,3 +135,23 @@ struct Matrix {
     std::size_t entries;
     std::vector<Array> borrowed;
 };
+
+// A budget, with whatever keeps its numbers alive.
+struct Budget {
+    sps::budget raw;
+    Indices borrowed;
+};
+
+// The index arrays of a result, of either width.
+inline sps::csr_out csr_out_of(const Flat<> &offsets, const Flat<> &columns,
+                               const std::optional<IndicesOut> &entries) {
+    const auto as = [&](auto index) {
+        using Index = decltype(index);
+        if (offsets.dtype() != nb::dtype<Index>() || columns.dtype() != nb::dtype<Index>())
+            throw nb::type_error("the indices must be all int32 or all int64");
+        return sps::csr_out({static_cast<Index *>(offsets.data()), offsets.size()},
+                            {static_cast<Index *>(columns.data()), columns.size()},
+                            span_or_none(entries));
+    };
+    return offsets.itemsize() == 4 ? as(std::int32_t()) : as(std::int64_t());
+}

@@ -57,6 +57,12 @@ void bind_views(nb::module_ &module) {
     vector.def(nb::init<const Flat<nb::ro> &, Temperature>());
     vector.def("__len__", [](const Vector &self) { return self.raw.len; });
     vector.def("is_narrow", [](const Vector &self) { return is_narrow(self.raw); });
+    vector.def(
+        "as_row",
+        [](const Vector &self) {
+            return Matrix{sps_dense(self.raw, 1, self.raw.len), self.raw.len, {}};
+        },
+        nb::keep_alive<0, 1>());
     module.def("from_list", &Vector::from_list, nb::arg().none(), nb::arg().none());
 
     nb::class_<Matrix> matrix(module, "Matrix");
@@ -68,11 +74,17 @@ void bind_views(nb::module_ &module) {
         return std::pair(self.raw.rows(), self.raw.get().cols);
     });
     matrix.def("is_narrow", [](const Matrix &self) { return is_narrow(self.raw.get().values); });
-    matrix.def("sample_slots", [](const Matrix &self, size_t k, sps_scheme how) {
-        return self.raw.sample_slots(k, scheme_of(how));
+    matrix.def("sample_slots", [](const Matrix &self, const Budget &k, sps_scheme how) {
+        return self.raw.sample_slots(k.raw, scheme_of(how));
     });
     matrix.def("sparsify_slots",
-               [](const Matrix &self, size_t k) { return self.raw.sparsify_slots(k); });
+               [](const Matrix &self, const Budget &k) { return self.raw.sparsify_slots(k.raw); });
+
+    nb::class_<Budget> budget(module, "Budget");
+    budget.def_static("per_row", [](size_t k) { return Budget{sps::budget::per_row(k), {}}; });
+    budget.def_static("by_row",
+                      [](Indices k) { return Budget{sps::budget::by_row(span_of(k)), k}; });
+    budget.def_static("in_total", [](size_t k) { return Budget{sps::budget::in_total(k), {}}; });
 }
 
 void bind_context(nb::module_ &module) {
@@ -93,6 +105,11 @@ void bind_context(nb::module_ &module) {
              [](Context &ctx, const Vector &weights, size_t k, sps_scheme how, IndicesOut indices) {
                  const Turn turn(is_long(weights.raw.len, k), ctx);
                  return sps::sample(ctx.handle, weights.raw, k, scheme_of(how), span_of(indices));
+             });
+    type.def("sample_ones",
+             [](Context &ctx, size_t n, size_t k, sps_scheme how, IndicesOut indices) {
+                 const Turn turn(is_long(0, indices.size()), ctx);
+                 return sps::sample(ctx.handle, sps::ones(n), k, scheme_of(how), span_of(indices));
              });
     type.def("sparsify", [](Context &ctx, const Vector &vector, size_t k, sps_scheme how,
                             IndicesOut indices, Flat<> values) {
@@ -130,17 +147,19 @@ void bind_context(nb::module_ &module) {
             }
         }
     });
-    type.def("sample_rows", [](Context &ctx, const Matrix &weights, size_t k, sps_scheme how,
-                               IndicesOut offsets, IndicesOut indices) {
-        const Turn turn(is_long(weights.entries, indices.size()), ctx);
-        return sps::sample_rows(
-            ctx.handle, weights.raw, k, scheme_of(how), span_of(offsets), span_of(indices));
-    });
-    type.def("sparsify_rows", [](Context &ctx, const Matrix &rows, size_t k, sps_scheme how,
-                                 IndicesOut offsets, IndicesOut indices, Flat<> values) {
-        const Turn turn(is_long(rows.entries, std::max(k, indices.size())), ctx);
-        return sps::sparsify_rows(ctx.handle, rows.raw, k, scheme_of(how), span_of(offsets),
-                                  span_of(indices), buffer_of(values));
+    type.def("sample_matrix",
+             [](Context &ctx, const Matrix &weights, const Budget &k, sps_scheme how,
+                Flat<> offsets, Flat<> columns, std::optional<IndicesOut> entries) {
+                 const sps::csr_out out = csr_out_of(offsets, columns, entries);
+                 const Turn turn(is_long(weights.entries, columns.size()), ctx);
+                 return sps::sample_matrix(ctx.handle, weights.raw, k.raw, scheme_of(how), out);
+             });
+    type.def("sparsify_matrix", [](Context &ctx, const Matrix &rows, const Budget &k,
+                                   sps_scheme how, Flat<> offsets, Flat<> columns, Flat<> values) {
+        const sps::csr_out out = csr_out_of(offsets, columns, std::nullopt);
+        const Turn turn(is_long(rows.entries, columns.size()), ctx);
+        return sps::sparsify_matrix(
+            ctx.handle, rows.raw, k.raw, scheme_of(how), out, buffer_of(values));
     });
     const auto groups = [](sps::detail::groups_call call) {
         return [call](Context &ctx, const Vector &vector, size_t keep, size_t group,
