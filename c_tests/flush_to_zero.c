@@ -90,6 +90,7 @@ static void expect_sound_draws(void) {
 static bool needs_a_weight(const call *call) {
     const char *names[] = {
         "sps_tree_draw", "sps_tree_extremes", "sps_alias_new", "sps_tree_find",
+        "sps_tree_find_many",
     };
     for (size_t i = 0; i < LEN(names); i++)
         if (!strcmp(call->name, names[i])) return true;
@@ -144,6 +145,10 @@ static void expect_item_0_has_no_weight(void) {
     if (find("probabilities") && find("scheme")) {
         const double *chances = find("probabilities")->data;
         CHECK((chances[0] == 0 || uniform) && chances[1] > 0 && chances[1] <= 1);
+    }
+    if (find("log_total")) {
+        CHECK(fabs(first_of("log_total") - log(now.n - 1.0)) < 1e-5);
+        CHECK(fabs(first_of("effective_size") / (now.n - 1.0) - 1) < 1e-5);
     }
     if (!values) return;
     /* A group that keeps item 0 pads with it. */

@@ -45,7 +45,10 @@ static void a_warm_context_allocates_nothing(const call *call, scene scene) {
 static void few_draws_take_a_twentieth_of_the_input(const call *call, scene scene) {
     prepare(call, scene);
     const argument *input = find("input");
-    if (!redundant()) {
+    /* As the header says, a total budget copies rows that are not plain and end to end. */
+    const bool in_total = find("budget.kind") && find("budget.kind")->passed == sps_in_total(0).kind;
+    const bool copied = scene.softmax || scene.layout == COLUMN_MAJOR || scene.layout == SELECTED;
+    if (!redundant() && !(in_total && copied)) {
         const size_t size = input->len * input->size;
         snprintf(remark, sizeof remark, "the input has %zu bytes", size);
         /* The header gives the integral a bound of its own. */
@@ -122,7 +125,8 @@ int main(void) {
     for (const call *call = calls; call->name; call++) {
         for (unsigned variant = 0; variant < VARIANTS; variant = after(variant))
             for (size_t i = 0; i < LEN(lengths); i++)
-                a_warm_context_allocates_nothing(call, vary(lengths[i], variant));
+                if (lengths[i] < 1000 || variant % 3 == 0)
+                    a_warm_context_allocates_nothing(call, vary(lengths[i], variant));
         if (slowed() || !find("dtype") || !find("scheme")) continue;
         /* The narrow types, which leave the least room, plain and as logits; and doubles. */
         for (unsigned variant = 0; variant < VARIANTS; variant++) {

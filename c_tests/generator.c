@@ -34,6 +34,10 @@ static void a_seed_and_a_stream_always_give_the_same_state(void) {
     for (size_t i = 0; i < LEN(known); i++) {
         sps_context *ctx = sps_context_new(known[i].seed, known[i].stream);
         expect_state(ctx, known[i].state);
+        for (size_t j = 0; j < LEN(known); j++) {
+            OK(sps_context_seed(ctx, known[j].seed, known[j].stream));
+            expect_state(ctx, known[j].state);
+        }
         sps_context_free(ctx);
     }
 }

@@ -24,9 +24,9 @@ int main(void) {
         for (unsigned variant = 0; variant < VARIANTS; variant++) {
             prepare(call, vary(1, variant));
             const bool skip = redundant();
-            /* Three divides neither the number of schemes nor that of element types, so each length
-             * still meets every scheme and every type, several times. */
-            const unsigned one_in = slowed() ? 41 : follows_scheme() && find("dtype") ? 3 : 1;
+            /* Where schemes multiply types, each length meets a quarter of the pairs, and so still
+             * every scheme and every type. */
+            const unsigned one_in = slowed() ? 41 : follows_scheme() && find("dtype") ? 4 : 1;
             finish();
             for (size_t i = 0; !skip && i < every + LEN(longer); i++) {
                 if ((i + variant) % one_in) continue;

@@ -60,7 +60,9 @@ static void spoil_pointer(argument *a) {
     if (!a->optional) refuse(a, 0, IS(ARGUMENT), "NULL");
     if (a->size != 1) refuse(a, a->passed + 1, IS(ARGUMENT), "misaligned");
     if (a->role == NUMBERS || a->role == IN_PLACE) refuse_last_element(a, IS(VALUE));
-    if (a->role == INDICES) refuse_last_element(a, IS(INDEX));
+    /* Of a matrix of ones, only the columns that are drawn are read. */
+    const bool unread = now.dtype == SPS_ONES && a == find("columns") && find("scheme");
+    if (a->role == INDICES && !unread) refuse_last_element(a, IS(INDEX));
     if (a->role == BYTES) refuse_last_element(a, IS(FORMAT));
     if (!a->written) return;
 

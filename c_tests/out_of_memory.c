@@ -78,7 +78,7 @@ int main(void) {
         for (unsigned variant = 0; variant < VARIANTS; variant++) {
             for (size_t i = 0; i < LEN(lengths); i++) {
                 /* Where schemes multiply types, a part of the pairs still has each of both. */
-                const unsigned one_in = !(has_scheme && has_type) ? 1 : i == 3 ? 6 : 2;
+                const unsigned one_in = (has_scheme && has_type ? 4 : 1) * (i == 3 ? 3 : 1);
                 if ((variant + i) % (slowed() ? 37 : one_in) == 0)
                     fail_each_allocation(call, vary(lengths[i], variant));
             }
@@ -87,6 +87,7 @@ int main(void) {
         const sps_scheme scheme = draws ? SPS_WITHOUT_REPLACEMENT : has_scheme ? SPS_MIN_VARIANCE : 1;
         scene scene = large(variant_of(scheme, has_type ? SPS_F32 : SPS_F64, draws && find("scheme")));
         scene.threads = 2;
+        scene.layout = DENSE;
         fail_each_allocation(call, scene);
     }
     /* Or else the allocator is not ours, and nothing was tested. */

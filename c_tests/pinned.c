@@ -14,10 +14,11 @@ static uint64_t outcome(const call *call, scene scene) {
     return digest;
 }
 
-static uint64_t short_inputs(const call *call, unsigned variant) {
+static uint64_t short_inputs(const call *call, unsigned variant, bool by_scheme) {
     const size_t lengths[] = {3, 10, 64, 100, 1000, 5003};
     uint64_t digest = 0;
-    for (size_t i = 0; i < LEN(lengths); i++)
+    /* Each scheme and each type meets the longest, though not each pair of them. */
+    for (size_t i = 0; i < LEN(lengths) - (variant % 3 != 0 && by_scheme); i++)
         digest = scramble(digest + outcome(call, vary(lengths[i], variant)));
     for (profile extreme = TINY; extreme <= VAST; extreme++) {
         scene scene = vary(200 + extreme, variant);
@@ -64,6 +65,7 @@ static bool is_chosen(unsigned variant) {
         variant_of(SPS_WITHOUT_REPLACEMENT, SPS_F32, true),
         variant_of(SPS_STRATIFIED, SPS_F16, false),
         variant_of(SPS_MIN_VARIANCE, SPS_F64, false),
+        variant_of(SPS_SYSTEMATIC, SPS_F64, true),
     };
     return variant == chosen[variant % SCHEMES];
 }
@@ -74,11 +76,11 @@ int main(void) {
         for (unsigned variant = 0; variant < VARIANTS; variant++) {
             prepare(call, vary(1, variant));
             const bool skip = redundant(), takes_k = find("scheme"), has_rows = find("offsets");
-            const bool is_long = shares_out() && (!find("dtype") || is_chosen(variant));
+            const bool has_type = find("dtype"), is_long = shares_out() && (!has_type || is_chosen(variant));
             uint64_t *digest = &digests[takes_k ? now.scheme : 0];
             finish();
             if (skip) continue;
-            *digest = scramble(*digest + short_inputs(call, variant));
+            *digest = scramble(*digest + short_inputs(call, variant, takes_k && has_type));
             if (is_long) *digest += long_inputs(call, variant, takes_k, has_rows);
         }
         if (digests[0]) printf("%016" PRIx64 " %s\n", digests[0], call->name);

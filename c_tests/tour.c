@@ -47,6 +47,18 @@ static void a_vector_is_sampled_and_sparsified(void) {
     CHECK(NEAR(values[0], 0.7310586) && NEAR(values[1], 0.2689414) && values[2] == 0);
 }
 
+static void particles_are_weighed_and_resampled(void) {
+    const double weights[] = {4, 0, 2, 2}, logs[] = {-2000, -2000, -INFINITY, -INFINITY};
+    const int64_t copies[] = {0, 0, 2, 3};
+    OK(sps_sample(ctx, sps_f64(weights, 4), 4, SPS_SYSTEMATIC, indices, NULL));
+    CHECK(!memcmp(indices, copies, sizeof copies));
+    OK(sps_summary(ctx, sps_f64(weights, 4), &values[0], &values[1]));
+    CHECK(NEAR(values[0], log(8)) && NEAR(values[1], 64.0 / 24));
+    OK(sps_summary_rows(ctx, sps_dense(sps_softmax(sps_f64(logs, 4), 2), 2, 2), values, values + 2));
+    CHECK(NEAR(values[0], log(2) - 1000) && values[1] == -INFINITY);
+    CHECK(NEAR(values[2], 2) && values[3] == 0);
+}
+
 static void halves_are_converted_and_compressed(void) {
     /* 1, 1, 1, 10 */
     const uint16_t f16[] = {0x3c00, 0x3c00, 0x3c00, 0x4900}, bf16[] = {0x3f80, 0x3f80, 0x3f80, 0x4120};
@@ -100,6 +112,9 @@ static void a_tree_follows_its_weights(void) {
     CHECK(!memcmp(values, expected, sizeof expected));
     OK(sps_tree_find(tree, 5, indices));
     CHECK(indices[0] == 4);
+    const double masses[] = {7.5, 0, 1};
+    OK(sps_tree_find_many(tree, masses, 3, indices));
+    CHECK(indices[0] == 4 && indices[1] == 1 && indices[2] == 2);
     OK(sps_tree_sample(ctx, tree, 5, SPS_MIN_VARIANCE, indices, &count));
     CHECK(count == 3 && indices[0] == 1 && indices[1] == 2 && indices[2] == 4);
 
@@ -155,6 +170,7 @@ int main(void) {
     OK(sps_context_set_threads(ctx, 0));
     the_library_describes_itself();
     a_vector_is_sampled_and_sparsified();
+    particles_are_weighed_and_resampled();
     halves_are_converted_and_compressed();
     every_layout_of_a_matrix_reads_the_same();
     a_tree_follows_its_weights();

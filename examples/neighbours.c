@@ -36,14 +36,12 @@ static sps_matrix build_graph(void) {
     return sps_csr32(sps_f32(weight, (size_t)edges), NODES, NODES, first_edge, target);
 }
 
-int main(void) {
+static void sample_neighbours(sps_context *ctx, sps_matrix adjacency) {
     /* Nodes of degree 4, 0, 2 and 12, and the first again. */
     const int64_t batch[BATCH] = {17, 26, 2, 987, 17};
-    const sps_matrix rows = sps_select_rows(build_graph(), batch, BATCH);
-    sps_context *ctx = sps_context_new(7, 0);
-    require(ctx != NULL, sps_last_error());
-
+    const sps_matrix rows = sps_select_rows(adjacency, batch, BATCH);
     int64_t offsets[BATCH + 1], neighbours[BATCH * FANOUT];
+
     int heaviest_first = 0;
     for (int round = 0; round < ROUNDS; round++) {
         const sps_status status =
@@ -55,7 +53,6 @@ int main(void) {
         }
         heaviest_first += neighbours[0] == 17 + 4 * 4;
     }
-    sps_context_free(ctx);
 
     for (int i = 0; i < BATCH; i++) {
         printf("node %3d:", (int)batch[i]);
@@ -65,5 +62,13 @@ int main(void) {
     const double rate = (double)heaviest_first / ROUNDS;
     printf("node 17's heaviest edge has 0.4 of its weight, and came first at rate %.3f\n", rate);
     require(fabs(rate - 0.4) < 0.035, "that is too far off");
+}
+
+int main(void) {
+    const sps_matrix adjacency = build_graph();
+    sps_context *ctx = sps_context_new(7, 0);
+    require(ctx != NULL, sps_last_error());
+    sample_neighbours(ctx, adjacency);
+    sps_context_free(ctx);
     return 0;
 }

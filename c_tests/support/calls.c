@@ -146,9 +146,10 @@ static void *sequence(const char *name, size_t len, size_t size, size_t first, s
                       size_t modulus) {
     bool fresh;
     argument *a = array(name, INDICES, len, size, &fresh);
-    for (size_t i = 0; fresh && i < len; i++) {
-        if (size == 4) ((int32_t *)a->data)[i] = (int32_t)((first + i * step) % modulus);
-        else ((int64_t *)a->data)[i] = (int64_t)((first + i * step) % modulus);
+    for (size_t i = 0, next = first; fresh && i < len; i++, next += step) {
+        if (next >= modulus) next %= modulus;
+        if (size == 4) ((int32_t *)a->data)[i] = (int32_t)next;
+        else ((int64_t *)a->data)[i] = (int64_t)next;
     }
     return pointer(a);
 }
@@ -239,6 +240,15 @@ static sps_reservoir *shard(void) { return pointer(handle("shard", RESERVOIR, RE
 /* The handles themselves, whatever the call is given in their place. */
 static sps_tree *find_tree(void) { return handle("tree", TREE, READ, 1)->data; }
 static sps_reservoir *find_reservoir(void) { return handle("reservoir", RESERVOIR, READ, 1)->data; }
+
+/* In no order, and from 0 to the total, both included. */
+static const double *masses(void) {
+    bool fresh;
+    argument *a = array("masses", NUMBERS, now.n, 8, &fresh);
+    for (size_t i = 0; fresh && i < now.n; i++)
+        ((double *)a->data)[i] = (double)(scramble(i) % 65) / 64 * sps_tree_total(find_tree());
+    return pointer(a);
+}
 
 static size_t save(role role, const void *handle, uint8_t *bytes, size_t capacity) {
     size_t size;

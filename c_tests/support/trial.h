@@ -59,7 +59,7 @@ extern scene now;
 extern argument arguments[];
 extern size_t argument_count;
 
-enum { SCHEMES = SPS_MIN_VARIANCE };
+enum { SCHEMES = SPS_SYSTEMATIC };
 enum { FLOATS = SPS_BF16, DTYPES = SPS_BF16 };
 
 /* Variants 0 to VARIANTS - 1 have each scheme once with each element type, and once with each float
