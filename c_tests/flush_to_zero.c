@@ -72,6 +72,8 @@ static void expect_no_zero(const argument *drawn, size_t start, size_t end, size
 }
 
 static void expect_sound_draws(void) {
+    for (size_t row = 0; find("tokens") && row < now.rows; row++)
+        expect_no_zero(find("tokens"), row, row + 1, row);
     const argument *drawn = find("indices"), *offsets = find("offsets");
     if (!drawn || (find("scheme") && now.scheme == SPS_UNIFORM)) return;
     /* A value may round to zero and be left out. A cut or a budget decides its own number. */
@@ -150,6 +152,7 @@ static void expect_item_0_has_no_weight(void) {
         CHECK(fabs(first_of("log_total") - log(now.n - 1.0)) < 1e-5);
         CHECK(fabs(first_of("effective_size") / (now.n - 1.0) - 1) < 1e-5);
     }
+    if (find("log_probabilities")) CHECK(isfinite(first_of("log_probabilities")));
     if (!values) return;
     /* A group that keeps item 0 pads with it. */
     const bool pads = (groups && *(const uint8_t *)groups->data == 0) ||
@@ -174,6 +177,7 @@ static void a_temperature_does_not_become_zero(const call *call, scene scene, un
     memset(input->data, 0, input->len * input->size);
     if (input->len) memcpy(input->data, &minus_infinity[now.dtype], input->size);
     if (find("temperature")) memcpy(&find("temperature")->passed, &temperature, sizeof temperature);
+    if (find("rules")) ((sps_decoding *)find("rules")->data)->temperature = temperature;
     find_source();
     const sps_status status = perform_in(mode);
     if (status != SPS_OK) CHECK(status == SPS_ERR_ARGUMENT && temperature < DBL_MIN);

@@ -64,6 +64,7 @@ enum { FIXED_BYTES = 64 << 10 };
 static const sps_scheme distinct_schemes[] = {
     SPS_WITHOUT_REPLACEMENT,
     SPS_MIN_VARIANCE,
+    SPS_TOP_K,
 };
 
 /* A context without scratch memory, in place of the last one. */

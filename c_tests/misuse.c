@@ -2,6 +2,8 @@
  * and a message, change nothing, and then work as if nothing had happened. */
 #include "support/trial.h"
 
+#include <math.h>
+
 #define NOT_A_NUMBER UINT64_C(0x7ff8000000000000)
 #define INFINITE UINT64_C(0x7ff0000000000000)
 #define MINUS_TEN UINT64_C(0xc024000000000000)
@@ -56,6 +58,31 @@ static void refuse_last_element(argument *a, unsigned statuses) {
     memcpy(last, valid, a->size);
 }
 
+#define REFUSE_RULE(field, value)                                                                  \
+    do {                                                                                           \
+        strcpy(remark, "the last rule's " #field " is " #value);                                   \
+        last->field = value;                                                                       \
+        expect_refusal(IS(ARGUMENT));                                                              \
+        CHECK(strstr(sps_last_error(), #field));                                                   \
+        last->field = valid.field;                                                                 \
+    } while (0)
+
+static void refuse_last_rule(argument *a) {
+    sps_decoding *last = (sps_decoding *)a->data + a->len - 1;
+    const sps_decoding valid = *last;
+    REFUSE_RULE(temperature, -1);
+    REFUSE_RULE(temperature, NAN);
+    REFUSE_RULE(temperature, INFINITY);
+    REFUSE_RULE(top_p, 0);
+    REFUSE_RULE(top_p, 1.01);
+    REFUSE_RULE(top_p, NAN);
+    REFUSE_RULE(min_p, -0.01);
+    REFUSE_RULE(min_p, 1.01);
+    REFUSE_RULE(min_p, NAN);
+    REFUSE_RULE(flags, 32);
+    REFUSE_RULE(flags, 1u << 31);
+}
+
 static void spoil_pointer(argument *a) {
     if (!a->optional) refuse(a, 0, IS(ARGUMENT), "NULL");
     if (a->size != 1) refuse(a, a->passed + 1, IS(ARGUMENT), "misaligned");
@@ -64,6 +91,7 @@ static void spoil_pointer(argument *a) {
     const bool unread = now.dtype == SPS_ONES && a == find("columns") && find("scheme");
     if (a->role == INDICES && !unread) refuse_last_element(a, IS(INDEX));
     if (a->role == BYTES) refuse_last_element(a, IS(FORMAT));
+    if (a->role == RULES) refuse_last_rule(a);
     if (!a->written) return;
 
     for (argument *other = arguments; other < arguments + argument_count; other++) {

@@ -59,6 +59,36 @@ static void particles_are_weighed_and_resampled(void) {
     CHECK(NEAR(values[2], 2) && values[3] == 0);
 }
 
+static void the_largest_are_kept_as_they_are(void) {
+    const double weights[] = {2, 0, 5, 2}, v[] = {2, 1, -5, 2};
+    OK(sps_sample(ctx, sps_f64(weights, 4), 4, SPS_TOP_K, indices, &count));
+    CHECK(count == 3 && indices[0] == 2 && indices[1] == 0 && indices[2] == 3);
+    OK(sps_sparsify(ctx, sps_f64(v, 4), 2, SPS_TOP_K, indices, sps_f64_out(values, 2), &count));
+    CHECK(count == 2 && indices[0] == 0 && indices[1] == 2 && values[0] == 2 && values[1] == -5);
+
+    uint8_t positions[2], nibble;
+    OK(sps_prune_groups(ctx, sps_f64(v, 4), 1, 2, positions, sps_f64_out(values, 2)));
+    CHECK(positions[0] == 0 && positions[1] == 0 && values[0] == 2 && values[1] == -5);
+    OK(sps_prune_2_4(ctx, sps_f64(v, 4), &nibble, sps_f64_out(values, 2)));
+    CHECK(nibble == (0 | 2 << 2) && values[0] == 2 && values[1] == -5);
+}
+
+static void tokens_are_cut_and_drawn(void) {
+    const double logits[] = {log(0.25), log(0.15), log(0.05), log(0.55)};
+    sps_decoding rules[] = {sps_decoding_default(), sps_decoding_default()};
+    rules[0].top_p = 0.8;
+    OK(sps_token_candidates(ctx, sps_f64(logits, 4), &rules[0], 8, indices, values, &count));
+    CHECK(count == 2 && indices[0] == 3 && indices[1] == 0);
+    CHECK(NEAR(values[0], 0.55 / 0.8) && NEAR(values[1], 0.25 / 0.8));
+
+    /* The same logits twice, the second time greedily. */
+    rules[1].temperature = 0;
+    rules[1].flags = SPS_RAW_LOG_PROBABILITY;
+    OK(sps_sample_tokens(ctx, sps_strided(sps_f64(logits, 4), 2, 4, 0, 1), rules, 2, indices, values));
+    CHECK((indices[0] == 0 || indices[0] == 3) && NEAR(values[0], logits[indices[0]] - log(0.8)));
+    CHECK(indices[1] == 3 && NEAR(values[1], log(0.55)));
+}
+
 static void halves_are_converted_and_compressed(void) {
     /* 1, 1, 1, 10 */
     const uint16_t f16[] = {0x3c00, 0x3c00, 0x3c00, 0x4900}, bf16[] = {0x3f80, 0x3f80, 0x3f80, 0x4120};
@@ -171,6 +201,8 @@ int main(void) {
     the_library_describes_itself();
     a_vector_is_sampled_and_sparsified();
     particles_are_weighed_and_resampled();
+    the_largest_are_kept_as_they_are();
+    tokens_are_cut_and_drawn();
     halves_are_converted_and_compressed();
     every_layout_of_a_matrix_reads_the_same();
     a_tree_follows_its_weights();

@@ -44,6 +44,7 @@ static int64_t item(void) { return (int64_t)scalar("index", INDEX, held() - 1); 
 static int64_t first_id(void) { return (int64_t)scalar("id", INDEX, 2 * held()); }
 
 static bool repeats(void) {
+    if (now.scheme == SPS_TOP_K) return false;
     return now.scheme != SPS_WITHOUT_REPLACEMENT && now.scheme != SPS_MIN_VARIANCE;
 }
 static size_t distinct(size_t n) { return now.k < n ? now.k : n; }
@@ -184,6 +185,44 @@ static sps_matrix matrix(unsigned use) {
                                 : sps_csr64(all, rows, cols, offsets, columns);
     view.index_bits = enumerator("index_bits", view.index_bits, 64);
     return view;
+}
+
+/* Tokens. */
+
+enum { OF_TOKENS = PLAIN | FLOAT | LOGITS };
+
+/* A row with nothing unmasked is an error, so each gets the logit 0 in its last column. */
+static sps_matrix logit_rows(void) {
+    const bool fresh = !find("input");
+    const sps_matrix view = matrix(OF_TOKENS);
+    const argument *a = find("input");
+    for (size_t row = 0; fresh && now.cols && row < now.rows; row++) {
+        const size_t last = now.layout == COLUMN_MAJOR ? a->len - 1 - row : (row + 1) * now.cols - 1;
+        memset((char *)a->data + last * a->size, 0, a->size);
+    }
+    return view;
+}
+
+static size_t rule_count(void) { return now.choice % 2 ? now.rows : 1; }
+
+/* The scheme's number says which cuts the first row has, and later rows take the others in turn. */
+static const sps_decoding *rules(size_t len, size_t rows) {
+    bool fresh;
+    argument *a = array("rules", RULES, len, sizeof(sps_decoding), &fresh);
+    for (size_t i = 0; fresh && i < len; i++) {
+        const uint64_t random = scramble(now.choice + i), cuts = (now.scheme + i) % 8;
+        const double temperatures[] = {1, 0.03, 0.003, 0.03, 0}, top_ps[] = {0.95, 0.5, 0.02, 1e-9};
+        sps_decoding rule = sps_decoding_default();
+        rule.temperature = temperatures[random % LEN(temperatures)];
+        if (~cuts & 1) rule.top_k = now.k;
+        if (~cuts & 2) rule.top_p = top_ps[(random >> 8) % LEN(top_ps)];
+        if (~cuts & 4) rule.min_p = random >> 16 & 1 ? 0.05 : 0.9;
+        rule.flags = random >> 24 & (len < rows ? 31 & ~SPS_SEEDED : 31);
+        rule.seed = random;
+        rule.position = i;
+        ((sps_decoding *)a->data)[i] = rule;
+    }
+    return pointer(a);
 }
 
 

@@ -86,6 +86,7 @@ int64_t integer_at(const argument *array, size_t i) {
 }
 
 bool follows_scheme(void) {
+    if (find("rules")) return true;
     return find("scheme");
 }
 
@@ -174,6 +175,8 @@ size_t filled(const argument *a) {
     const argument *count = find("count"), *offsets = find("offsets");
     if (a->role != OUTPUT || a == offsets) return a->len;
     if (offsets) return (size_t)integer_at(offsets, offsets->len - 1);
+    /* Candidates are counted also where there is no room for them. */
+    if (count && find("rules") && *(const size_t *)count->data > a->len) return a->len;
     return count ? *(const size_t *)count->data : a->len;
 }
 

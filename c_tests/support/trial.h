@@ -27,6 +27,7 @@ typedef struct {
 typedef enum {
     /* Arrays. */
     NUMBERS, INDICES, BYTES, WORDS,
+    RULES,
     IN_PLACE, OUTPUT, COUNT, CREATED,
     /* Handles. */
     CONTEXT, TREE, ALIAS, RESERVOIR,
@@ -59,7 +60,7 @@ extern scene now;
 extern argument arguments[];
 extern size_t argument_count;
 
-enum { SCHEMES = SPS_SYSTEMATIC };
+enum { SCHEMES = SPS_TOP_K };
 enum { FLOATS = SPS_BF16, DTYPES = SPS_BF16 };
 
 /* Variants 0 to VARIANTS - 1 have each scheme once with each element type, and once with each float
