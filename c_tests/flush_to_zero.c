@@ -74,6 +74,9 @@ static void expect_no_zero(const argument *drawn, size_t start, size_t end, size
 static void expect_sound_draws(void) {
     for (size_t row = 0; find("tokens") && row < now.rows; row++)
         expect_no_zero(find("tokens"), row, row + 1, row);
+    const argument *edges = find("graph") ? find("entries") : NULL;
+    for (size_t i = 0; edges && i < edges->len; i++)
+        CHECK(integer_at(edges, i) == -1 || classify((size_t)integer_at(edges, i)) != ZERO);
     const argument *drawn = find("indices"), *offsets = find("offsets");
     if (!drawn || (find("scheme") && now.scheme == SPS_UNIFORM)) return;
     /* A value may round to zero and be left out. A cut or a budget decides its own number. */
@@ -133,6 +136,8 @@ static void expect_handle_skips_item_0(const argument *out) {
     if (out->creates == TREE)
         OK(sps_tree_sample(ctx, handle, LEN(drawn), SPS_WITH_REPLACEMENT, drawn, NULL));
     if (out->creates == ALIAS) OK(sps_alias_sample(ctx, handle, LEN(drawn), drawn));
+    const int64_t row = 0;
+    if (out->creates == GRAPH) OK(sps_graph_sample(ctx, handle, &row, 1, LEN(drawn), drawn, NULL));
     for (size_t i = 0; i < LEN(drawn); i++) CHECK(drawn[i] > 0 && (size_t)drawn[i] < now.n);
     sps_context_free(ctx);
 }

@@ -9,6 +9,7 @@ enum { THREADS = 8, ITEMS = 5000, DRAWS = 50 };
 
 static sps_tree *tree;
 static sps_alias *alias;
+static sps_graph *graph;
 
 /* Replaces a stream's number with a hash of what that stream draws from the shared handles. */
 static void *draw_from_shared_handles(void *slot) {
@@ -21,6 +22,9 @@ static void *draw_from_shared_handles(void *slot) {
         OK(sps_alias_sample(ctx, alias, DRAWS, drawn + DRAWS));
         OK(sps_tree_draw(ctx, tree, drawn + 2 * DRAWS));
         for (size_t i = 0; i < LEN(drawn); i++) digest = scramble(digest + (uint64_t)drawn[i]);
+        const int64_t start = (int64_t)stream;
+        OK(sps_graph_walk(ctx, graph, &start, 1, DRAWS, 0.5, 2, drawn, NULL));
+        for (size_t i = 0; i <= DRAWS; i++) digest = scramble(digest + (uint64_t)drawn[i]);
 
         /* The last error is this thread's own. */
         char own[24];
@@ -40,6 +44,7 @@ static void many_threads_draw_from_const_handles(void) {
     fill_numbers(weights, ITEMS, SPS_F64, SKEWED, false, false);
     OK(sps_tree_new(sps_f64(weights, ITEMS), &tree));
     OK(sps_alias_new(sps_f64(weights, ITEMS), &alias));
+    OK(sps_graph_new(sps_dense(sps_f64(weights, ITEMS), 70, 70), &graph));
     pthread_t threads[THREADS];
     uint64_t together[THREADS];
     for (uint64_t i = 0; i < THREADS; i++) {
@@ -54,6 +59,7 @@ static void many_threads_draw_from_const_handles(void) {
     }
     sps_tree_free(tree);
     sps_alias_free(alias);
+    sps_graph_free(graph);
 }
 
 static void *fail_with_a_nan(void *ctx) {

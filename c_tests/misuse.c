@@ -142,6 +142,7 @@ static void calls_without_a_status_accept_null(void) {
     sps_tree_free(NULL);
     sps_alias_free(NULL);
     sps_reservoir_free(NULL);
+    sps_graph_free(NULL);
     CHECK(!strcmp(sps_context_last_error(NULL), ""));
     CHECK(sps_tree_len(NULL) == 0);
     CHECK(!(sps_tree_total(NULL) > 0));

@@ -89,6 +89,22 @@ static void tokens_are_cut_and_drawn(void) {
     CHECK(indices[1] == 3 && NEAR(values[1], log(0.55)));
 }
 
+static void a_walk_follows_edges_to_a_dead_end(void) {
+    /* From 0 to 1 with weight 0 and to 2 with weight 1, from 2 to 1, and from 1 nowhere. */
+    const float weights[] = {0, 1, 7};
+    const int32_t starts[] = {0, 2, 2, 3}, targets[] = {1, 2, 1};
+    const int64_t from[] = {0, 1}, path[] = {0, 2, 1, -1}, edges[] = {1, 2, -1};
+    int64_t entries[4];
+    sps_graph *graph;
+    OK(sps_graph_new(sps_csr32(sps_f32(weights, 3), 3, 3, starts, targets), &graph));
+    OK(sps_graph_sample(ctx, graph, from, 2, 2, indices, entries));
+    CHECK(indices[0] == 2 && indices[1] == 2 && indices[2] == -1 && indices[3] == -1);
+    CHECK(entries[0] == 1 && entries[3] == -1);
+    OK(sps_graph_walk(ctx, graph, from, 1, 3, 0.5, 2, indices, entries));
+    CHECK(!memcmp(indices, path, sizeof path) && !memcmp(entries, edges, sizeof edges));
+    sps_graph_free(graph);
+}
+
 static void halves_are_converted_and_compressed(void) {
     /* 1, 1, 1, 10 */
     const uint16_t f16[] = {0x3c00, 0x3c00, 0x3c00, 0x4900}, bf16[] = {0x3f80, 0x3f80, 0x3f80, 0x4120};
@@ -203,6 +219,7 @@ int main(void) {
     particles_are_weighed_and_resampled();
     the_largest_are_kept_as_they_are();
     tokens_are_cut_and_drawn();
+    a_walk_follows_edges_to_a_dead_end();
     halves_are_converted_and_compressed();
     every_layout_of_a_matrix_reads_the_same();
     a_tree_follows_its_weights();

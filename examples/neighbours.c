@@ -2,6 +2,9 @@
  *
  * The graph is in CSR form. One call draws up to FANOUT distinct neighbours for each node of a
  * batch, each draw in proportion to the edge weights that remain. It reads only their rows.
+ *
+ * For many draws from weights that do not change, an sps_graph is built once. Here it makes the
+ * random walks from which DeepWalk and node2vec learn.
  */
 #include <math.h>
 #include <stdio.h>
@@ -10,6 +13,7 @@
 #include <sparsample.h>
 
 enum { NODES = 1000, MAX_DEGREE = 12, FANOUT = 3, BATCH = 5, ROUNDS = 5000 };
+enum { WALKS = 20000, STEPS = 8 };
 
 static int32_t first_edge[NODES + 1], target[NODES * MAX_DEGREE];
 static float weight[NODES * MAX_DEGREE];
@@ -22,6 +26,10 @@ static void require(int condition, const char *complaint) {
 
 /* A node has node % 13 edges. Its j-th, j = 1, 2, ..., has weight j and leads j * j nodes on. */
 static int degree(int64_t node) { return (int)(node % (MAX_DEGREE + 1)); }
+
+static int joins(int64_t edge, int64_t from, int64_t to) {
+    return edge >= first_edge[from] && edge < first_edge[from + 1] && target[edge] == to;
+}
 
 static sps_matrix build_graph(void) {
     int32_t edges = 0;
@@ -64,11 +72,39 @@ static void sample_neighbours(sps_context *ctx, sps_matrix adjacency) {
     require(fabs(rate - 0.4) < 0.035, "that is too far off");
 }
 
+/* Node 5 has edges to 21 and to 30. Of node 21's weight of 36, 3 leads to 30, and the rest to nodes
+ * that are no neighbours of 5. So node2vec's q decides how often a walk 5, 21 goes on to 30. */
+static void walk(sps_context *ctx, const sps_graph *graph, double q) {
+    static int64_t starts[WALKS], nodes[WALKS][STEPS + 1], edges[WALKS][STEPS];
+    for (int i = 0; i < WALKS; i++) starts[i] = 5;
+    const sps_status status = sps_graph_walk(ctx, graph, starts, WALKS, STEPS, 1, q, *nodes, *edges);
+    require(status == SPS_OK, sps_last_error());
+
+    int by_21 = 0, on_to_30 = 0;
+    for (int i = 0; i < WALKS; i++) {
+        const int64_t *path = nodes[i];
+        /* After a dead end, the rest of a walk is -1. */
+        for (int step = 0; step < STEPS && degree(path[step]) > 0; step++)
+            require(joins(edges[i][step], path[step], path[step + 1]), "a walk left the edges");
+        by_21 += path[1] == 21;
+        on_to_30 += path[1] == 21 && path[2] == 30;
+    }
+    const double rate = (double)on_to_30 / by_21, exact = 3 / (3 + 33 / q);
+    printf("q = %2g: walks 5, 21 went on to 30 at rate %.3f (%.3f in theory)\n", q, rate, exact);
+    require(fabs(rate - exact) < 0.035, "that is too far off");
+}
+
 int main(void) {
     const sps_matrix adjacency = build_graph();
     sps_context *ctx = sps_context_new(7, 0);
     require(ctx != NULL, sps_last_error());
     sample_neighbours(ctx, adjacency);
+
+    sps_graph *graph;
+    require(sps_graph_new(adjacency, &graph) == SPS_OK, sps_last_error());
+    walk(ctx, graph, 1);
+    walk(ctx, graph, 11);
+    sps_graph_free(graph);
     sps_context_free(ctx);
     return 0;
 }

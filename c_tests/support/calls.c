@@ -225,10 +225,44 @@ static const sps_decoding *rules(size_t len, size_t rows) {
     return pointer(a);
 }
 
+/* Graphs. Node 0 is a hub, and node i has i % 5 edges otherwise, so every fifth is a dead end. */
+
+static size_t nodes(void) { return 4 + now.n % 257; }
+static size_t degree(size_t node) { return node ? node % 5 : nodes(); }
+
+static size_t edges(void) {
+    size_t sum = 0;
+    for (size_t node = 0; node < nodes(); node++) sum += degree(node);
+    return sum;
+}
+
+/* The columns are unsorted, and there are loops and repeated edges among them. */
+static sps_graph *new_graph(sps_vector weights) {
+    static int32_t offsets[300], columns[900];
+    CHECK(nodes() < LEN(offsets) && weights.len <= LEN(columns));
+    for (size_t i = 0; i < nodes(); i++) offsets[i + 1] = offsets[i] + (int32_t)degree(i);
+    for (size_t i = 0; i < weights.len; i++)
+        columns[i] = (int32_t)(i % 7 ? scramble(i) % nodes() : 0);
+    sps_graph *graph;
+    OK(sps_graph_new(sps_csr32(weights, nodes(), nodes(), offsets, columns), &graph));
+    return graph;
+}
+
+static size_t batch(void) { return now.n < 10000 ? now.n : now.n / 16; }
+static size_t hops(void) { return 1 + now.k % 7; }
+static const int64_t *starts(void) { return sequence("rows", batch(), 8, 0, 3, nodes()); }
+
+/* The scheme's number picks p and q: a Markov chain first, then mild and harsh biases. */
+static double bias(const char *name) {
+    const double pairs[][2] = {{1, 1}, {0.5, 2}, {4, 0.25}, {1e12, 1e12},
+                               {1e-9, 1}, {1, 1e9}, {1, 1e-9}};
+    return real(name, POSITIVE, pairs[(now.scheme - 1) % LEN(pairs)][*name == 'q']);
+}
+
 
 /* Handles. */
 
-size_t weights_held(void) { return held(); }
+size_t weights_held(void) { return find("graph") ? edges() : held(); }
 
 static void *new_handle(role role, uint64_t stream) {
     sps_context *ctx = sps_context_new(2024, stream);
@@ -255,6 +289,7 @@ static void *new_handle(role role, uint64_t stream) {
         OK(sps_reservoir_new(now.k, reservoir_scheme(), &made.reservoir));
         OK(sps_reservoir_push(ctx, made.reservoir, (int64_t)((stream - 1) * held()), view));
     }
+    if (role == GRAPH) made.any = new_graph(view);
     free(numbers);
     sps_context_free(ctx);
     return made.any;
@@ -270,6 +305,7 @@ static argument *handle(const char *name, role role, bool written, uint64_t stre
 
 static sps_context *context(void) { return pointer(handle("ctx", CONTEXT, WRITE, 0)); }
 static sps_alias *alias(void) { return pointer(handle("alias", ALIAS, READ, 1)); }
+static sps_graph *graph(void) { return pointer(handle("graph", GRAPH, READ, 1)); }
 static sps_tree *tree(bool written) { return pointer(handle("tree", TREE, written, 1)); }
 static sps_reservoir *reservoir(bool written) {
     return pointer(handle("reservoir", RESERVOIR, written, 1));

@@ -87,10 +87,12 @@ int64_t integer_at(const argument *array, size_t i) {
 
 bool follows_scheme(void) {
     if (find("rules")) return true;
+    if (find("p")) return true;
     return find("scheme");
 }
 
 bool shares_out(void) {
+    if (find("graph")) return true;
     return find("ctx") && find("dtype");
 }
 
@@ -151,6 +153,11 @@ static uint64_t handle_digest(role role, const void *handle) {
     OK(sps_context_set_state(ctx, start));
     if (role == CONTEXT) OK(sps_context_get_state(handle, state));
     if (role == ALIAS) OK(sps_alias_sample(ctx, handle, LEN(draws), draws));
+    if (role == GRAPH) {
+        const int64_t rows[] = {0, 1, 2, 3};
+        const size_t len = now.rows < LEN(rows) ? now.rows : LEN(rows);
+        OK(sps_graph_sample(ctx, handle, rows, len, 2, draws, draws + 2 * LEN(rows)));
+    }
     if (role == RESERVOIR) OK(sps_reservoir_save(handle, saved, sizeof saved, &size));
     if (role == TREE) {
         const double total = sps_tree_total(handle);
@@ -217,6 +224,7 @@ void free_handle(role role, void *handle) {
     if (role == TREE) sps_tree_free(handle);
     if (role == ALIAS) sps_alias_free(handle);
     if (role == RESERVOIR) sps_reservoir_free(handle);
+    if (role == GRAPH) sps_graph_free(handle);
 }
 
 void finish(void) {

@@ -31,6 +31,7 @@ typedef enum {
     IN_PLACE, OUTPUT, COUNT, CREATED,
     /* Handles. */
     CONTEXT, TREE, ALIAS, RESERVOIR,
+    GRAPH,
     /* Scalars. */
     LENGTH, ROOM, ENUMERATOR, INDEX, WEIGHT, MASS, POSITIVE,
 } role;
