@@ -46,6 +46,7 @@ typedef enum { ZERO, SUBNORMAL, NORMAL } class;
 
 static class classify(size_t index) {
     const size_t size = size_of(source.dtype);
+    if (size == 0) return NORMAL;
     uint64_t bits = 0;
     memcpy(&bits, source.data + index * size, size);
     if (source.logits) return bits == minus_infinity[source.dtype] ? ZERO : NORMAL;

@@ -121,6 +121,21 @@ static void memory_follows_what_can_be_drawn_and_not_k(void) {
     free(indices);
 }
 
+/* It would never end if its time followed n. */
+static void memory_follows_k_for_any_number_of_ones(void) {
+    enum { K = 100 };
+    const size_t n = (size_t)1 << 53, limit = FIXED_BYTES + BYTES_FOR_EACH_DRAW * K;
+    const sps_matrix rows = sps_dense(sps_ones(n), 2, n / 2);
+    int64_t indices[2 * K], offsets[3];
+    for (sps_scheme scheme = 1; scheme <= SCHEMES; scheme++) {
+        cool_down();
+        WITHIN(limit, sps_sample(cold, sps_ones(n), K, scheme, indices, NULL));
+        cool_down();
+        WITHIN(limit, sps_sample_rows(cold, rows, K, scheme, offsets, indices));
+        CHECK(offsets[2] == 2 * K);
+    }
+}
+
 int main(void) {
     const size_t lengths[] = {10, 300, 5000};
     for (const call *call = calls; call->name; call++) {
@@ -140,6 +155,7 @@ int main(void) {
         }
     }
     memory_follows_what_can_be_drawn_and_not_k();
+    memory_follows_k_for_any_number_of_ones();
     sps_context_free(cold);
     /* Or else the allocator is not ours, and nothing was tested. */
     CHECK(cold_requests > 0);

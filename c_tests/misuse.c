@@ -19,6 +19,9 @@ static const struct {
     /* In bytes, this wraps round to 8. */
     {LENGTH, SIZE_MAX / 8 + 2, IS(ARGUMENT) | IS(MEMORY)},
     {ROOM, 1, IS(CAPACITY)},
+    {BUDGET, SIZE_MAX, IS(CAPACITY) | IS(OVERFLOW) | IS(ARGUMENT)},
+    /* For three rows, this wraps round to 2. */
+    {BUDGET, SIZE_MAX / 3 + 1, IS(CAPACITY) | IS(OVERFLOW) | IS(ARGUMENT)},
     {ENUMERATOR, 0x101, IS(ARGUMENT)},
     {ENUMERATOR, UINT32_MAX, IS(ARGUMENT)},
     {INDEX, UINT64_MAX, IS(INDEX)},
@@ -92,6 +95,7 @@ static void spoil_pointer(argument *a) {
     if (a->role == INDICES && !unread) refuse_last_element(a, IS(INDEX));
     if (a->role == BYTES) refuse_last_element(a, IS(FORMAT));
     if (a->role == RULES) refuse_last_rule(a);
+    if (a->role == BUDGETS) refuse_last_element(a, IS(ARGUMENT));
     if (!a->written) return;
 
     for (argument *other = arguments; other < arguments + argument_count; other++) {

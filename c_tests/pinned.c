@@ -65,7 +65,7 @@ static bool is_chosen(unsigned variant) {
         variant_of(SPS_WITHOUT_REPLACEMENT, SPS_F32, true),
         variant_of(SPS_STRATIFIED, SPS_F16, false),
         variant_of(SPS_MIN_VARIANCE, SPS_F64, false),
-        variant_of(SPS_SYSTEMATIC, SPS_F64, true),
+        variant_of(SPS_SYSTEMATIC, SPS_I64, false),
         variant_of(SPS_TOP_K, SPS_BF16, false),
     };
     return variant == chosen[variant % SCHEMES];

@@ -89,6 +89,47 @@ static void tokens_are_cut_and_drawn(void) {
     CHECK(indices[1] == 3 && NEAR(values[1], log(0.55)));
 }
 
+static void integers_are_read_in_place(void) {
+    const int32_t i32[] = {3, 0, 1};
+    const uint32_t u32[] = {3u << 30, 0, 1u << 30};
+    const int64_t i64[] = {3, 0, 1};
+    /* Their sum is 2^64. */
+    const uint64_t u64[] = {UINT64_C(3) << 62, 0, UINT64_C(1) << 62};
+    const uint8_t u8[] = {192, 0, 64};
+    const sps_vector views[] = {sps_i32(i32, 3), sps_u32(u32, 3), sps_i64(i64, 3), sps_u64(u64, 3),
+                                sps_u8(u8, 3)};
+    for (size_t i = 0; i < LEN(views); i++) {
+        OK(sps_inclusion(ctx, views[i], 1, SPS_WITH_REPLACEMENT, values));
+        CHECK(NEAR(values[0], 0.75) && values[1] == 0 && NEAR(values[2], 0.25));
+    }
+    OK(sps_sample(ctx, sps_ones(3), 3, SPS_WITHOUT_REPLACEMENT, indices, NULL));
+    CHECK((1 << indices[0] | 1 << indices[1] | 1 << indices[2]) == 7);
+}
+
+static void a_budget_is_for_each_row_or_for_all(void) {
+    /*  1 -100 1
+     * 50    0 1 */
+    const float signed_numbers[] = {1, -100, 1, 50, 0, 1};
+    const sps_matrix matrix = sps_dense(sps_f32(signed_numbers, 6), 2, 3);
+    int32_t starts[3], columns[3];
+    OK(sps_sparsify_matrix(ctx, matrix, sps_in_total(3), SPS_MIN_VARIANCE,
+                           sps_csr32_out(starts, columns, 3), sps_f64_out(values, 3)));
+    /* The giants are certain, and one 1 stands for all three. */
+    CHECK(starts[2] == 3 && NEAR(values[0] + values[1] + values[2], -100 + 50 + 3));
+
+    const int64_t second_row = 1, second_twice[] = {1, 1}, each[] = {0, 5};
+    int64_t entries[2];
+    sps_csr_out out = sps_csr64_out(offsets, indices, 8);
+    OK(sps_sample_matrix(ctx, sps_select_rows(matrix, second_twice, 2), sps_by_row(each, 2),
+                         SPS_MIN_VARIANCE, out));
+    CHECK(offsets[1] == 0 && offsets[2] == 2 && indices[0] == 0 && indices[1] == 2);
+    out.entries = entries;
+    out.capacity = LEN(entries);
+    OK(sps_sample_matrix(ctx, sps_select_rows(matrix, &second_row, 1), sps_per_row(2),
+                         SPS_MIN_VARIANCE, out));
+    CHECK(offsets[1] == 2 && entries[0] == 3 && entries[1] == 5);
+}
+
 static void a_walk_follows_edges_to_a_dead_end(void) {
     /* From 0 to 1 with weight 0 and to 2 with weight 1, from 2 to 1, and from 1 nowhere. */
     const float weights[] = {0, 1, 7};
@@ -219,6 +260,8 @@ int main(void) {
     particles_are_weighed_and_resampled();
     the_largest_are_kept_as_they_are();
     tokens_are_cut_and_drawn();
+    integers_are_read_in_place();
+    a_budget_is_for_each_row_or_for_all();
     a_walk_follows_edges_to_a_dead_end();
     halves_are_converted_and_compressed();
     every_layout_of_a_matrix_reads_the_same();

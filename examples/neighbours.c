@@ -2,6 +2,7 @@
  *
  * The graph is in CSR form. One call draws up to FANOUT distinct neighbours for each node of a
  * batch, each draw in proportion to the edge weights that remain. It reads only their rows.
+ * The edge numbers that come with them index whatever else is stored for each edge.
  *
  * For many draws from weights that do not change, an sps_graph is built once. Here it makes the
  * random walks from which DeepWalk and node2vec learn.
@@ -40,7 +41,6 @@ static sps_matrix build_graph(void) {
         }
         first_edge[node + 1] = edges;
     }
-    /* With NULL for `target`, the results would be edge numbers within each row. */
     return sps_csr32(sps_f32(weight, (size_t)edges), NODES, NODES, first_edge, target);
 }
 
@@ -48,23 +48,29 @@ static void sample_neighbours(sps_context *ctx, sps_matrix adjacency) {
     /* Nodes of degree 4, 0, 2 and 12, and the first again. */
     const int64_t batch[BATCH] = {17, 26, 2, 987, 17};
     const sps_matrix rows = sps_select_rows(adjacency, batch, BATCH);
-    int64_t offsets[BATCH + 1], neighbours[BATCH * FANOUT];
+    int32_t offsets[BATCH + 1], neighbours[BATCH * FANOUT];
+    int64_t edges[BATCH * FANOUT];
+    sps_csr_out out = sps_csr32_out(offsets, neighbours, BATCH * FANOUT);
+    out.entries = edges;
 
     int heaviest_first = 0;
     for (int round = 0; round < ROUNDS; round++) {
         const sps_status status =
-            sps_sample_rows(ctx, rows, FANOUT, SPS_WITHOUT_REPLACEMENT, offsets, neighbours);
+            sps_sample_matrix(ctx, rows, sps_per_row(FANOUT), SPS_WITHOUT_REPLACEMENT, out);
         require(status == SPS_OK, sps_last_error());
         for (int i = 0; i < BATCH; i++) {
             const int wanted = degree(batch[i]) < FANOUT ? degree(batch[i]) : FANOUT;
             require(offsets[i + 1] - offsets[i] == wanted, "a node has the wrong fan-out");
+            for (int32_t j = offsets[i]; j < offsets[i + 1]; j++)
+                require(joins(edges[j], batch[i], neighbours[j]), "an edge number is wrong");
         }
         heaviest_first += neighbours[0] == 17 + 4 * 4;
     }
 
     for (int i = 0; i < BATCH; i++) {
         printf("node %3d:", (int)batch[i]);
-        for (int64_t j = offsets[i]; j < offsets[i + 1]; j++) printf(" %d", (int)neighbours[j]);
+        for (int32_t j = offsets[i]; j < offsets[i + 1]; j++)
+            printf(" %d (edge %d, weight %g)", (int)neighbours[j], (int)edges[j], weight[edges[j]]);
         printf("\n");
     }
     const double rate = (double)heaviest_first / ROUNDS;

@@ -96,6 +96,9 @@ static void *creation(role creates) {
 }
 
 static sps_buffer values(size_t len) {
+    /* A half holds no estimate of large integers, nor of more than 256 small ones. */
+    const bool fits = now.dtype <= FLOATS || (size_of(now.dtype) <= 1 && now.rows * now.n <= 256);
+    if (now.out_dtype == SPS_F16 && !fits) now.out_dtype = SPS_BF16;
     return (sps_buffer){output("values", len, size_of(now.out_dtype)), room("values.len", len),
                         enumerator("values.dtype", now.out_dtype, FLOATS)};
 }
@@ -113,6 +116,10 @@ enum {
 
 static void *elements(size_t len, unsigned use, bool logits) {
     role role = use & REWRITTEN ? IN_PLACE : NUMBERS;
+    if (now.dtype == SPS_ONES) return (void *)sps_ones(len).data;
+    /* The only integer that a call can refuse is a negative weight. */
+    const bool can_be_bad = (now.dtype == SPS_I32 || now.dtype == SPS_I64) && !(use & SIGNED);
+    if (now.dtype > FLOATS && !can_be_bad) role = WORDS;
     bool fresh;
     argument *a = array("input", role, len, size_of(now.dtype), &fresh);
     if (fresh) fill_numbers(a->data, len, now.dtype, now.profile, use & SIGNED, logits);
@@ -223,6 +230,49 @@ static const sps_decoding *rules(size_t len, size_t rows) {
         ((sps_decoding *)a->data)[i] = rule;
     }
     return pointer(a);
+}
+
+/* Budgets, and results in CSR form. */
+
+enum { PER_ROW, BY_ROW, IN_TOTAL };
+static unsigned budget_kind(void) { return now.choice % 3; }
+
+/* By row, the budgets are k, k / 2 and none, in turn. */
+static size_t budget_of(size_t row) {
+    return budget_kind() == BY_ROW ? now.k * (2 - row % 3) / 2 : now.k;
+}
+
+static sps_budget budget(bool may_repeat) {
+    sps_budget budget = budget_kind() == PER_ROW ? sps_per_row(now.k) : sps_in_total(now.k);
+    if (budget_kind() == BY_ROW) {
+        bool fresh;
+        argument *a = array("budget.each", BUDGETS, now.rows, 8, &fresh);
+        for (size_t i = 0; fresh && i < now.rows; i++)
+            ((int64_t *)a->data)[i] = (int64_t)budget_of(i);
+        budget = sps_by_row(pointer(a), length("budget.each_len", now.rows));
+    } else if (may_repeat) {
+        budget.k = scalar("budget.k", BUDGET, now.k);
+    }
+    budget.kind = enumerator("budget.kind", budget.kind, 3);
+    return budget;
+}
+
+static size_t budget_slots(bool may_repeat) {
+    if (budget_kind() == IN_TOTAL) return may_repeat ? now.k : distinct(now.rows * now.cols);
+    size_t sum = 0;
+    for (size_t i = 0; i < now.rows; i++)
+        sum += may_repeat || budget_of(i) < now.cols ? budget_of(i) : now.cols;
+    return sum;
+}
+
+static sps_csr_out csr_out(size_t len) {
+    const size_t size = now.choice / 3 % 2 ? 4 : 8, capacity = room("out.capacity", len);
+    void *offsets = output("offsets", now.rows + 1, size), *columns = output("indices", len, size);
+    sps_csr_out out = size == 4 ? sps_csr32_out(offsets, columns, capacity)
+                                : sps_csr64_out(offsets, columns, capacity);
+    if (now.choice / 6 % 2) out.entries = optional("entries", len, 8);
+    out.index_bits = enumerator("out.index_bits", out.index_bits, 64);
+    return out;
 }
 
 /* Graphs. Node 0 is a hub, and node i has i % 5 edges otherwise, so every fifth is a dead end. */

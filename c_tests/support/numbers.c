@@ -4,6 +4,7 @@
 size_t size_of(sps_dtype dtype) {
     static const size_t sizes[DTYPES + 1] = {
         [SPS_F64] = 8, [SPS_F32] = 4, [SPS_F16] = 2, [SPS_BF16] = 2,
+        [SPS_I32] = 4, [SPS_U32] = 4, [SPS_I64] = 8, [SPS_U64] = 8, [SPS_U8] = 1,
     };
     return sizes[dtype];
 }
@@ -18,6 +19,19 @@ static void store(void *data, size_t size, size_t i, uint64_t bits) {
 /* Of eight numbers, seven are zero if SPARSE, none if EVEN, and one otherwise. */
 static bool is_left_out(size_t i, size_t len, uint64_t random, profile profile) {
     return i != len / 2 && (random >> 52 & 7) < (profile == SPARSE ? 7u : profile != EVEN);
+}
+
+static void fill_integers(void *data, size_t len, sps_dtype dtype, profile profile, bool is_signed) {
+    const bool has_sign = dtype == SPS_I32 || dtype == SPS_I64;
+    const size_t size = size_of(dtype), widest = 8 * size - has_sign;
+    for (size_t i = 0; i < len; i++) {
+        const uint64_t random = scramble(i ^ len << 32);
+        size_t width = profile == VAST ? widest : profile == TINY ? 2 : widest / 2;
+        if (profile == SKEWED && random >> 56 < 4) width = widest;
+        uint64_t bits = scramble(random) >> (64 - width) | 1;
+        if (is_signed && has_sign && random >> 55 & 1) bits = -bits;
+        store(data, size, i, is_left_out(i, len, random, profile) ? 0 : bits);
+    }
 }
 
 static void fill_floats(void *data, size_t len, sps_dtype dtype, profile profile, bool is_signed,
@@ -60,6 +74,7 @@ void fill_numbers(void *data, size_t len, sps_dtype dtype, profile profile, bool
         return;
     }
     if (dtype <= FLOATS) fill_floats(data, len, dtype, profile, is_signed, logits);
+    else fill_integers(data, len, dtype, profile, is_signed);
     if (!is_long) return;
     kept[slot].key = key;
     memcpy(kept[slot].words, data, bytes);

@@ -28,12 +28,14 @@ typedef enum {
     /* Arrays. */
     NUMBERS, INDICES, BYTES, WORDS,
     RULES,
+    BUDGETS,
     IN_PLACE, OUTPUT, COUNT, CREATED,
     /* Handles. */
     CONTEXT, TREE, ALIAS, RESERVOIR,
     GRAPH,
     /* Scalars. */
     LENGTH, ROOM, ENUMERATOR, INDEX, WEIGHT, MASS, POSITIVE,
+    BUDGET,
 } role;
 
 typedef struct {
@@ -62,7 +64,7 @@ extern argument arguments[];
 extern size_t argument_count;
 
 enum { SCHEMES = SPS_TOP_K };
-enum { FLOATS = SPS_BF16, DTYPES = SPS_BF16 };
+enum { FLOATS = SPS_BF16, DTYPES = SPS_ONES };
 
 /* Variants 0 to VARIANTS - 1 have each scheme once with each element type, and once with each float
  * type as logits. The rest of the scene is scrambled from both numbers. */
