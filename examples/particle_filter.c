@@ -88,6 +88,6 @@ int main(void) {
 
     printf("log-likelihood of %d observations: %.3f by the Kalman filter\n", STEPS, exact);
     printf("%.3f by %d particles, resampled %d times\n", estimate, PARTICLES, resamplings);
-    /* The estimate's standard deviation is about 0.1. */
-    return fabs(estimate - exact) < 0.6 ? 0 : 1;
+    /* The estimate's standard deviation is about 0.07. */
+    return fabs(estimate - exact) < 0.4 ? 0 : 1;
 }

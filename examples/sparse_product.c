@@ -90,7 +90,7 @@ int main(void) {
         const size_t bytes = sizeof offsets + budget * (sizeof *columns + sizeof *values);
         printf("%7d %11zu %13.0f %15.4f %10.4f\n", (int)offsets[N], bytes, time, sqrt(error / norm),
                sqrt(expected / norm));
-        as_predicted &= (size_t)offsets[N] == budget && fabs(error / expected - 1) < 0.2;
+        as_predicted &= (size_t)offsets[N] == budget && fabs(error / expected - 1) < 0.1;
     }
     sps_context_free(ctx);
     return !as_predicted;
