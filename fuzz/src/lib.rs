@@ -1,11 +1,13 @@
 //! What the fuzz targets share: awkward inputs, and what must hold of any result.
 
+mod typed;
+
 use std::ffi::CStr;
 use std::ptr::null_mut;
 
-use half::{bf16, f16};
 use libfuzzer_sys::arbitrary::{self, Arbitrary};
 use sparsample::*;
+pub use typed::*;
 
 /// Requires a status to be one of those allowed, and says whether it is `SPS_OK`.
 #[track_caller]
@@ -20,15 +22,16 @@ pub fn ok(status: sps_status) {
     expect(status, &[SPS_OK]);
 }
 
-pub struct Context(pub *mut sps_context);
+/// A context of the C interface, which frees itself.
+pub struct RawContext(pub *mut sps_context);
 
-impl Context {
+impl RawContext {
     pub fn new(seed: u8) -> Self {
         Self(sps_context_new(seed.into(), 0))
     }
 }
 
-impl Drop for Context {
+impl Drop for RawContext {
     fn drop(&mut self) {
         unsafe { sps_context_free(self.0) }
     }
@@ -75,89 +78,12 @@ pub fn is_weight(number: f64) -> bool {
     number.is_finite() && number >= 0.0
 }
 
-/// Numbers stored in one of the four types, in an allocation of just their size.
-pub struct Typed {
-    pub view: sps_vector,
-    /// As they are after rounding.
-    pub numbers: Vec<f64>,
-    _storage: Box<dyn std::any::Any>,
-}
-
-impl Typed {
-    pub fn new(runs: &Runs, dtype: u8, temperature: Option<Number>) -> Self {
-        fn store<T: Copy + Into<f64> + 'static>(
-            runs: &Runs,
-            dtype: sps_dtype,
-            round: fn(f64) -> T,
-        ) -> Typed {
-            let stored: Vec<T> = runs.numbers().into_iter().map(round).collect();
-            let view = sps_vector { dtype, ..sps_f64(stored.as_ptr().cast(), stored.len()) };
-            let numbers = stored.iter().map(|&number| number.into()).collect();
-            Typed { view, numbers, _storage: Box::new(stored) }
-        }
-        let mut typed = match dtype % 4 {
-            0 => store(runs, SPS_F64, |number| number),
-            1 => store(runs, SPS_F32, |number| number as f32),
-            2 => store(runs, SPS_F16, f16::from_f64),
-            _ => store(runs, SPS_BF16, bf16::from_f64),
-        };
-        if let Some(temperature) = temperature.map(Number::get).filter(|&t| is_weight(t) && t > 0.0)
-        {
-            typed.view = sps_softmax(typed.view, temperature);
-        }
-        typed
-    }
-
-    pub fn is_softmax(&self) -> bool {
-        self.view.transform == SPS_SOFTMAX
-    }
-
-    pub fn is_zero(&self, number: f64) -> bool {
-        number == if self.is_softmax() { f64::NEG_INFINITY } else { 0.0 }
-    }
-
-    pub fn allows(&self, number: f64, signed: bool) -> bool {
-        let any_sign = signed || self.is_softmax();
-        self.is_zero(number) || is_weight(if any_sign { number.abs() } else { number })
-    }
-
-    /// For each of some numbers, whether it can be drawn.
-    pub fn drawable(&self, numbers: &[f64]) -> Vec<bool> {
-        numbers.iter().map(|&number| !self.is_zero(number)).collect()
-    }
-
-    /// What holds of every sparsification of `numbers`.
-    pub fn check_estimate(
-        &self,
-        numbers: &[f64],
-        k: usize,
-        scheme: sps_scheme,
-        kept: (&[i64], &[f64]),
-    ) {
-        let (indices, values) = kept;
-        assert!(indices.len() <= k && indices.is_sorted_by(|a, b| a < b));
-        assert!(values.iter().all(|value| value.is_finite() && *value != 0.0));
-        assert!(indices.iter().all(|&index| !self.is_zero(numbers[index as usize])));
-        if self.is_softmax() {
-            return;
-        }
-        let nonzeros = numbers.iter().filter(|&&number| number != 0.0).count();
-        for (&index, &value) in indices.iter().zip(values) {
-            let number = numbers[index as usize];
-            assert!(value.signum() == number.signum() && (nonzeros > k || value == number));
-        }
-        if nonzeros <= k || scheme == SPS_MIN_VARIANCE {
-            assert_eq!(indices.len(), nonzeros.min(k));
-        }
-    }
-}
-
 pub fn scheme(code: u8) -> sps_scheme {
-    SPS_UNIFORM + sps_scheme::from(code % 5)
+    SPS_UNIFORM + sps_scheme::from(code) % SPS_TOP_K
 }
 
 pub fn is_distinct(scheme: sps_scheme) -> bool {
-    matches!(scheme, SPS_WITHOUT_REPLACEMENT | SPS_MIN_VARIANCE)
+    matches!(scheme, SPS_WITHOUT_REPLACEMENT | SPS_MIN_VARIANCE | SPS_TOP_K)
 }
 
 /// What holds of every sample of `k`.
@@ -165,7 +91,8 @@ pub fn check_sample(drawable: &[bool], k: usize, scheme: sps_scheme, indices: &[
     let uniform = scheme == SPS_UNIFORM;
     let population = drawable.iter().filter(|&&yes| yes || uniform).count();
     assert!(indices.iter().all(|&index| drawable[index as usize] || uniform));
-    assert!(indices.is_sorted() || scheme < SPS_STRATIFIED);
+    let ascends = matches!(scheme, SPS_STRATIFIED | SPS_MIN_VARIANCE | SPS_SYSTEMATIC);
+    assert!(indices.is_sorted() || !ascends);
     if is_distinct(scheme) {
         assert_eq!(indices.len(), k.min(population));
         let mut seen = vec![false; drawable.len()];
@@ -244,12 +171,11 @@ pub fn tree_of(weights: &[f64]) -> Option<*mut sps_tree> {
 /// `tree` is live.
 pub unsafe fn check_tree(tree: *const sps_tree, weights: &[f64], k: usize, scheme: sps_scheme) {
     let fresh = tree_of(weights).expect("a tree holds only what a new one would accept");
-    let drawable: Vec<_> = weights.iter().map(|&weight| weight > 0.0).collect();
     let answers = |tree: *const sps_tree| unsafe {
         let (mut drawn, mut count) = (vec![0; k], 0);
-        ok(sps_tree_sample(Context::new(1).0, tree, k, scheme, drawn.as_mut_ptr(), &mut count));
+        ok(sps_tree_sample(RawContext::new(1).0, tree, k, scheme, drawn.as_mut_ptr(), &mut count));
         drawn.truncate(count);
-        check_sample(&drawable, k, scheme, &drawn);
+        Reading::Plain.check_draws(weights, k, scheme, &drawn);
         (sps_tree_total(tree), drawn, weights_of(tree))
     };
     assert_eq!(answers(tree), answers(fresh));

@@ -25,6 +25,7 @@ impl Size {
 #[derive(Arbitrary, Debug)]
 struct Input {
     codes: [u8; 4],
+    budget: Budget,
     cols: Size,
     layout: Layout,
     selected: Option<Vec<i8>>,
@@ -51,7 +52,8 @@ enum Layout {
 type Rows = Option<Vec<(Vec<f64>, Vec<i64>)>>;
 
 fn check(input: &Typed, matrix: sps_matrix, rows: &Rows, len: usize, [seed, code, k]: [u8; 3]) {
-    let (ctx, scheme, k) = (Context::new(seed), scheme(code), 1 + usize::from(k));
+    let (ctx, scheme, k) = (RawContext::new(seed), scheme(code), 1 + usize::from(k));
+    let reading = input.reading;
     let (mut offsets, mut indices) = (vec![0; len + 1], vec![0; len * k]);
     let mut values = vec![0.0; len * k];
     for signed in [false, true] {
@@ -65,7 +67,8 @@ fn check(input: &Typed, matrix: sps_matrix, rows: &Rows, len: usize, [seed, code
             expect(status, &[SPS_ERR_ARGUMENT, SPS_ERR_INDEX, SPS_ERR_VALUE, SPS_ERR_OVERFLOW]);
             continue;
         };
-        let valid = rows.iter().flat_map(|row| &row.0).all(|&number| input.allows(number, signed));
+        let valid =
+            rows.iter().flat_map(|row| &row.0).all(|&number| reading.allows(number, signed));
         // A shape may be refused for rows that were not selected.
         let allowed =
             [if valid { SPS_OK } else { SPS_ERR_VALUE }, SPS_ERR_ARGUMENT, SPS_ERR_OVERFLOW];
@@ -79,8 +82,8 @@ fn check(input: &Typed, matrix: sps_matrix, rows: &Rows, len: usize, [seed, code
                 let drawn =
                     Vec::from_iter(indices[range.clone()].iter().map(|i| position(i).unwrap()));
                 match signed {
-                    false => check_sample(&input.drawable(numbers), k, scheme, &drawn),
-                    true => input.check_estimate(numbers, k, scheme, (&drawn, &values[range])),
+                    false => reading.check_draws(numbers, k, scheme, &drawn),
+                    true => reading.check_estimate(numbers, k, scheme, (&drawn, &values[range])),
                 }
             } else {
                 assert!(indices[range].iter().all(|index| columns.contains(index)));
@@ -89,8 +92,89 @@ fn check(input: &Typed, matrix: sps_matrix, rows: &Rows, len: usize, [seed, code
     }
 }
 
+#[derive(Arbitrary, Debug)]
+enum Budget {
+    /// Repeated as often as there are rows.
+    ByRow([u8; 3]),
+    InTotal(u8),
+}
+
+/// With 32-bit results and their entries. The numbers behind those entries are a sample of each
+/// row, or of all the rows laid end to end.
+fn check_budget(
+    input: &Typed,
+    matrix: sps_matrix,
+    rows: &[(Vec<f64>, Vec<i64>)],
+    budget: &Budget,
+    [seed, code, signed]: [u8; 3],
+) {
+    let (ctx, scheme, signed) = (RawContext::new(seed), scheme(code), signed % 2 == 1);
+    let each: Vec<i64>;
+    let limit = match *budget {
+        Budget::ByRow(ks) => {
+            each = (0..rows.len()).map(|row| ks[row % 3].into()).collect();
+            sps_by_row(each.as_ptr(), each.len())
+        }
+        Budget::InTotal(k) => {
+            each = vec![k.into()];
+            sps_in_total(k.into())
+        }
+    };
+    let capacity = each.iter().sum::<i64>() as usize;
+    let (mut offsets, mut columns) = (vec![0; rows.len() + 1], vec![0; capacity]);
+    let (mut entries, mut values) = (vec![0; capacity], vec![0.0; capacity]);
+    let mut out = sps_csr32_out(offsets.as_mut_ptr(), columns.as_mut_ptr(), capacity);
+    out.entries = entries.as_mut_ptr();
+    let kept = sps_f64_out(values.as_mut_ptr(), capacity);
+    let status = match signed {
+        false => unsafe { sps_sample_matrix(ctx.0, matrix, limit, scheme, out) },
+        true => unsafe { sps_sparsify_matrix(ctx.0, matrix, limit, scheme, out, kept) },
+    };
+    let reading = input.reading;
+    let all = Vec::from_iter(rows.iter().flat_map(|row| &row.0).copied());
+    let valid = all.iter().all(|&number| reading.allows(number, signed));
+    if !expect(
+        status,
+        &[if valid { SPS_OK } else { SPS_ERR_VALUE }, SPS_ERR_ARGUMENT, SPS_ERR_OVERFLOW],
+    ) {
+        return;
+    }
+    if !rows.iter().all(|(_, stored)| stored.is_sorted_by(|a, b| a < b)) {
+        return;
+    }
+
+    let check = |numbers: &[f64], k: i64, drawn: &[i64], values: &[f64]| match signed {
+        false => reading.check_draws(numbers, k as usize, scheme, drawn),
+        true => reading.check_estimate(numbers, k as usize, scheme, (drawn, values)),
+    };
+    let (mut end_to_end, mut before) = (Vec::new(), 0);
+    for (row, (numbers, stored)) in rows.iter().enumerate() {
+        let range = offsets[row] as usize..offsets[row + 1] as usize;
+        let position = |&column: &i32| stored.binary_search(&column.into()).unwrap() as i64;
+        let drawn = Vec::from_iter(columns[range.clone()].iter().map(position));
+        for (&at, &entry) in drawn.iter().zip(&entries[range.clone()]) {
+            assert_eq!(input.numbers[entry as usize], numbers[at as usize]);
+        }
+        if let Budget::ByRow(_) = budget {
+            check(numbers, each[row], &drawn, &values[range]);
+        }
+        end_to_end.extend(drawn.iter().map(|at| at + before));
+        before += numbers.len() as i64;
+    }
+    // Each row has a softmax of its own, which the model of one vector cannot express.
+    if matches!(budget, Budget::InTotal(_)) && !reading.is_softmax() {
+        // Grouping by row has undone the order by weight.
+        if scheme == SPS_TOP_K && !signed {
+            let ranking = reading.ranking(&all);
+            end_to_end.sort_by_key(|at| ranking.iter().position(|ranked| ranked == at));
+        }
+        check(&all, each[0], &end_to_end, &values[..end_to_end.len()]);
+    }
+}
+
 libfuzzer_sys::fuzz_target!(|input: Input| {
-    let Input { codes: [dtype, codes @ ..], cols, layout, selected, temperature, runs } = input;
+    let Input { codes: [dtype, codes @ ..], budget, cols, layout, selected, temperature, runs } =
+        input;
     let (input, cols) = (Typed::new(&runs, dtype, temperature), cols.get());
     let (numbers, view) = (&input.numbers, input.view);
     let (mut offsets, mut columns) = (Vec::new(), Vec::new());
@@ -145,4 +229,7 @@ libfuzzer_sys::fuzz_target!(|input: Input| {
     let matrix =
         picked.as_ref().map_or(matrix, |rows| sps_select_rows(matrix, rows.as_ptr(), rows.len()));
     check(&input, matrix, &rows, wanted.len(), codes);
+    if let Some(rows) = rows {
+        check_budget(&input, matrix, &rows, &budget, codes);
+    }
 });

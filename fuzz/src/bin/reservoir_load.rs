@@ -13,7 +13,7 @@ fn load(bytes: &[u8], allowed: &[sps_status]) -> Option<*mut sps_reservoir> {
     expect(status, allowed).then_some(reservoir)
 }
 
-unsafe fn push(ctx: &Context, reservoir: *mut sps_reservoir, runs: &Runs) {
+unsafe fn push(ctx: &RawContext, reservoir: *mut sps_reservoir, runs: &Runs) {
     let weights = runs.numbers();
     let view = sps_f64(weights.as_ptr(), weights.len());
     expect(unsafe { sps_reservoir_push(ctx.0, reservoir, 0, view) }, &[SPS_OK, SPS_ERR_VALUE]);
@@ -40,7 +40,7 @@ unsafe fn check(reservoir: *const sps_reservoir) {
 libfuzzer_sys::fuzz_target!(|input: (u8, bool, u16, [Runs; 3], Damage)| unsafe {
     let (k, varopt, unweighted, [before, after, elsewhere], damage) = input;
     let scheme = if varopt { SPS_MIN_VARIANCE } else { SPS_WITHOUT_REPLACEMENT };
-    let ctx = Context::new(k);
+    let ctx = RawContext::new(k);
     let [original, shard] = [before, elsewhere].map(|runs| {
         let mut reservoir = null_mut();
         ok(sps_reservoir_new(k.into(), scheme, &mut reservoir));

@@ -16,6 +16,7 @@ enum Operation {
     Take(u8),
     Draw,
     Find(u16, bool),
+    FindMany(Vec<(u16, bool)>),
     Extremes,
     Compare(u8, u8),
 }
@@ -45,7 +46,7 @@ fn follow(status: sps_status, weights: &mut Vec<f64>, changes: &[(i64, f64)], le
     }
 }
 
-fn apply(operation: Operation, ctx: &Context, tree: *mut sps_tree, weights: &mut Vec<f64>) {
+fn apply(operation: Operation, ctx: &RawContext, tree: *mut sps_tree, weights: &mut Vec<f64>) {
     let len = weights.len();
     // One too far, now and then.
     let index = |code: u16| (usize::from(code) % (len + 1)) as i64;
@@ -53,6 +54,15 @@ fn apply(operation: Operation, ctx: &Context, tree: *mut sps_tree, weights: &mut
     let unless_empty = [if positive().next().is_some() { SPS_OK } else { SPS_ERR_EMPTY }];
     let mut found = 0;
     unsafe {
+        let prefix = |end: i64| {
+            let mut sum = 0.0;
+            ok(sps_tree_prefix_sum(tree, end as usize, &mut sum));
+            sum
+        };
+        let near_edge = |(code, just_below): (u16, bool)| {
+            let edge = prefix(index(code));
+            if just_below { edge.next_down().max(0.0) } else { edge }
+        };
         match operation {
             Operation::Set(code, weight) => {
                 let status = sps_tree_set(tree, index(code), weight.get());
@@ -90,16 +100,21 @@ fn apply(operation: Operation, ctx: &Context, tree: *mut sps_tree, weights: &mut
                 assert!(!drew || weights[found as usize] > 0.0);
             }
             Operation::Find(code, just_below) => {
-                let prefix = |end: i64| {
-                    let mut sum = 0.0;
-                    ok(sps_tree_prefix_sum(tree, end as usize, &mut sum));
-                    sum
-                };
-                let edge = prefix(index(code));
-                let mass = if just_below { edge.next_down().max(0.0) } else { edge };
+                let mass = near_edge((code, just_below));
                 if expect(sps_tree_find(tree, mass, &mut found), &unless_empty) {
                     assert!(weights[found as usize] > 0.0 && prefix(found) <= mass);
                     assert!(mass < prefix(found + 1) || mass == sps_tree_total(tree));
+                }
+            }
+            Operation::FindMany(places) => {
+                let masses = Vec::from_iter(places.into_iter().map(near_edge));
+                let mut all = vec![0; masses.len()];
+                let status = sps_tree_find_many(tree, masses.as_ptr(), all.len(), all.as_mut_ptr());
+                if expect(status, if all.is_empty() { &[SPS_OK] } else { &unless_empty }) {
+                    for (mass, index) in masses.into_iter().zip(all) {
+                        ok(sps_tree_find(tree, mass, &mut found));
+                        assert_eq!(index, found);
+                    }
                 }
             }
             Operation::Extremes => {
@@ -116,7 +131,7 @@ fn apply(operation: Operation, ctx: &Context, tree: *mut sps_tree, weights: &mut
 
 libfuzzer_sys::fuzz_target!(|input: (u8, Runs, Vec<Operation>)| {
     let (seed, runs, operations) = input;
-    let (ctx, mut weights) = (Context::new(seed), runs.numbers());
+    let (ctx, mut weights) = (RawContext::new(seed), runs.numbers());
     let Some(tree) = tree_of(&weights) else { return };
     for operation in operations.into_iter().chain([Operation::Compare(3, seed)]) {
         apply(operation, &ctx, tree, &mut weights);

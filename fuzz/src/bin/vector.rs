@@ -7,16 +7,36 @@ use std::ptr::null_mut;
 use sparsample::*;
 use sparsample_fuzz::*;
 
-fn draw(ctx: &Context, input: &Typed, k: usize, scheme: sps_scheme) {
-    let Typed { view, ref numbers, .. } = *input;
-    let valid = numbers.iter().all(|&number| input.allows(number, false));
+fn summarise(ctx: &RawContext, input: &Typed) {
+    let Typed { view, ref numbers, reading, .. } = *input;
+    let (mut log_total, mut effective_size) = (0.0, 0.0);
+    ok(unsafe { sps_summary(ctx.0, view, &mut log_total, &mut effective_size) });
+    let Some(&top) = reading.ranking(numbers).first() else {
+        return assert_eq!((log_total, effective_size), (f64::NEG_INFINITY, 0.0));
+    };
+    let log_largest = match reading {
+        Reading::Plain => numbers[top as usize].ln(),
+        Reading::Softmax(temperature) => numbers[top as usize] / temperature,
+    };
+    let shares = reading.shares(numbers);
+    let expected = log_largest - shares[top as usize].ln();
+    let tolerance = 1e-5 + 1e-12 * expected.abs().min(f64::MAX);
+    assert!(log_total == expected || (log_total - expected).abs() < tolerance, "{log_total}");
+    let squares: f64 = shares.iter().map(|share| share * share).sum();
+    assert!((effective_size * squares - 1.0).abs() < 1e-5, "{effective_size}");
+}
+
+fn draw(ctx: &RawContext, input: &Typed, k: usize, scheme: sps_scheme) {
+    let Typed { view, ref numbers, reading, .. } = *input;
+    let valid = numbers.iter().all(|&number| reading.allows(number, false));
     let allowed = [if valid { SPS_OK } else { SPS_ERR_VALUE }];
-    let (drawable, mut indices, mut count) = (input.drawable(numbers), vec![0; k], 0);
+    let (drawable, mut indices, mut count) = (reading.drawable(numbers), vec![0; k], 0);
     unsafe {
         if !expect(sps_sample(ctx.0, view, k, scheme, indices.as_mut_ptr(), &mut count), &allowed) {
             return;
         }
-        check_sample(&drawable, k, scheme, &indices[..count]);
+        reading.check_draws(numbers, k, scheme, &indices[..count]);
+        summarise(ctx, input);
 
         // Exact inclusion without replacement is slow.
         if scheme != SPS_WITHOUT_REPLACEMENT || numbers.len() * k < 2000 {
@@ -37,13 +57,22 @@ fn draw(ctx: &Context, input: &Typed, k: usize, scheme: sps_scheme) {
     }
 }
 
-fn sparsify(ctx: &Context, input: &Typed, k: usize, scheme: sps_scheme, group: usize) {
-    let Typed { view, ref numbers, .. } = *input;
-    let valid = numbers.iter().all(|&number| input.allows(number, true));
+type Groups = unsafe extern "C" fn(
+    *mut sps_context,
+    sps_vector,
+    usize,
+    usize,
+    *mut u8,
+    sps_buffer,
+) -> sps_status;
+
+fn sparsify(ctx: &RawContext, input: &Typed, k: usize, scheme: sps_scheme, group: usize) {
+    let Typed { view, ref numbers, reading, .. } = *input;
+    let valid = numbers.iter().all(|&number| reading.allows(number, true));
     let bound = numbers.iter().map(|number| number.abs()).sum::<f64>() * numbers.len() as f64;
     let allowed: &[_] = match valid {
         false => &[SPS_ERR_VALUE],
-        true if bound < 0.999 * f64::MAX || input.is_softmax() => &[SPS_OK],
+        true if bound < 0.999 * f64::MAX || reading.is_softmax() => &[SPS_OK],
         true => &[SPS_OK, SPS_ERR_OVERFLOW],
     };
     let (mut indices, mut values, mut count) = (vec![0; k], vec![0.0; k], 0);
@@ -51,32 +80,37 @@ fn sparsify(ctx: &Context, input: &Typed, k: usize, scheme: sps_scheme, group: u
     let status =
         unsafe { sps_sparsify(ctx.0, view, k, scheme, indices.as_mut_ptr(), out, &mut count) };
     if expect(status, allowed) {
-        input.check_estimate(numbers, k, scheme, (&indices[..count], &values[..count]));
+        reading.check_estimate(numbers, k, scheme, (&indices[..count], &values[..count]));
     }
-    if !valid || input.is_softmax() {
+    if !valid || reading.is_softmax() {
         return;
     }
 
-    let (keep, groups) = (1 + k % group, numbers.len() / group);
+    // 2 of 4 has a path of its own, which one pair in a thousand would reach.
+    let (keep, group) = if group > 224 && group % 2 == 1 { (2, 4) } else { (1 + k % group, group) };
+    let groups = numbers.len() / group;
     let (mut positions, mut values) = (vec![0; groups * keep], vec![0.0; groups * keep]);
     let view = sps_vector { len: groups * group, ..view };
     let out = sps_f64_out(values.as_mut_ptr(), values.len());
-    let status =
-        unsafe { sps_sparsify_groups(ctx.0, view, keep, group, positions.as_mut_ptr(), out) };
+    let (verb, scheme) = match scheme {
+        SPS_TOP_K => (sps_prune_groups as Groups, SPS_TOP_K),
+        _ => (sps_sparsify_groups as Groups, SPS_MIN_VARIANCE),
+    };
+    let status = unsafe { verb(ctx.0, view, keep, group, positions.as_mut_ptr(), out) };
     if expect(status, allowed) {
         let kept = positions.chunks(keep).zip(values.chunks(keep));
         for (numbers, (positions, values)) in numbers.chunks(group).zip(kept) {
             assert!(positions.is_sorted_by(|a, b| a < b));
             let pairs = positions.iter().map(|&at| i64::from(at)).zip(values.iter().copied());
             let (indices, values): (Vec<_>, Vec<_>) = pairs.filter(|pair| pair.1 != 0.0).unzip();
-            input.check_estimate(numbers, keep, SPS_MIN_VARIANCE, (&indices, &values));
+            reading.check_estimate(numbers, keep, scheme, (&indices, &values));
         }
     }
 }
 
 libfuzzer_sys::fuzz_target!(|input: ([u8; 4], u16, Option<Number>, Runs)| {
     let ([seed, code, dtype, group], k, temperature, runs) = input;
-    let (ctx, input) = (Context::new(seed), Typed::new(&runs, dtype, temperature));
+    let (ctx, input) = (RawContext::new(seed), Typed::new(&runs, dtype, temperature));
     let k = 1 + usize::from(k) % (input.numbers.len() + 3);
     draw(&ctx, &input, k, scheme(code));
     sparsify(&ctx, &input, k, scheme(code), 1 + usize::from(group));
