@@ -37,7 +37,7 @@ impl Maxima {
     const STEP_BITS: u32 = 47;
 
     #[inline(always)]
-    fn new<S: Isa>(sums: f64x8<S>, largest: f64x8<S>) -> Self {
+    pub(super) fn new<S: Isa>(sums: f64x8<S>, largest: f64x8<S>) -> Self {
         let steps = (sums.to_bits() - largest.to_bits()) >> Self::STEP_BITS;
         Self(steps.to_array().map(|steps| steps as u8))
     }

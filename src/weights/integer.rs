@@ -1,4 +1,4 @@
-//! Integers, each of which counts as the nearest double, and implied ones.
+//! Integers, each of which counts as the nearest double.
 //!
 //! Converting every integer would take longer than adding it. So the pass over all of them adds a tile
 //! as integers, and converts only its eight sums. Those are below 2^53, so they are the very sums that
@@ -9,10 +9,7 @@ use fearless_simd::{f64x8, i32x8, prelude::*, u8x64, u32x8, u64x8};
 
 use super::element::{Dtype, Element, TileSums};
 use crate::simd::isa::padded;
-use crate::simd::{Isa, LANES, TILE, lane_numbers, pow2, splat};
-
-/// The most ones: up to here, a double holds their sum exactly.
-pub const MOST_ONES: usize = 1 << 53;
+use crate::simd::{Isa, LANES, TILE, pow2, splat};
 
 /// An integer type, with the bodies of its `load` and its `sum_tile`.
 macro_rules! integer {
@@ -139,30 +136,4 @@ fn sum_64<S: Isa>(simd: S, tile: &[[u64; LANES]; LANES]) -> Option<TileSums<S>> 
     }
     let (sums, maxima) = (lifted(sums) - pow2(52), maxima - pow2(52));
     (bits >> 49).simd_eq(0).all_true().then_some(TileSums { sums, maxima, signs: zero })
-}
-
-/// The number 1, which takes no memory. A slice of them is just a length.
-#[derive(Clone, Copy)]
-pub struct One;
-
-impl Element for One {
-    type Stored = ();
-    const DTYPE: Dtype = Dtype::Ones;
-    const WIDE: bool = false;
-    const INTEGER: bool = true;
-
-    #[inline(always)]
-    fn widen((): ()) -> f64 {
-        1.0
-    }
-
-    #[inline(always)]
-    fn load<S: Isa>(simd: S, _: &[(); LANES]) -> f64x8<S> {
-        splat(simd, 1.0)
-    }
-
-    #[inline(always)]
-    fn load_few<S: Isa>(simd: S, few: &[()]) -> f64x8<S> {
-        lane_numbers(simd).simd_lt(few.len() as f64).select(splat(simd, 1.0), splat(simd, 0.0))
-    }
 }

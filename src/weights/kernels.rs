@@ -4,9 +4,9 @@
 use fearless_simd::{f64x8, prelude::*};
 
 use super::block_pass::{sum_blocks, sum_plain_blocks};
-use super::element::{Element, for_dtype, for_float};
+use super::element::{Dtype, Element, for_dtype, for_float};
 use super::transform::{Exponential, Magnitude, Map, Stored, load_tile, padded_tile};
-use super::{BlockPass, Sign, Transform, Vector, Weights};
+use super::{BlockPass, Sign, Transform, Vector, Weights, ones};
 use crate::simd::{Isa, LANES, Line, TILE, for_level, splat};
 
 pub struct Kernels {
@@ -49,7 +49,11 @@ impl Kernels {
     pub fn of(vector: &Vector) -> &'static Self {
         match vector.transform() {
             Transform::Plain => for_dtype!(vector.numbers.dtype(), E => {
-                for_level!(simd => table!(simd, Magnitude<E>, sum_plain_blocks::<E>))
+                if const { matches!(E::DTYPE, Dtype::Ones) } {
+                    &ones::KERNELS
+                } else {
+                    for_level!(simd => table!(simd, Magnitude<E>, sum_plain_blocks::<E>))
+                }
             }),
             Transform::Softmax { logits, .. } => for_float!(logits, E => {
                 for_level!(simd => table!(simd, Exponential<E>, sum_blocks::<Exponential<E>>))
@@ -125,6 +129,8 @@ fn prefix_sums<S: Isa, M: Map>(
 
 #[cfg(test)]
 mod tests {
+    use bytemuck::cast_slice;
+
     use super::*;
     use crate::random::Rng;
     use crate::simd::math::LIFT;
@@ -161,7 +167,7 @@ mod tests {
         let ends = Vec::from_iter((1..due.len()).map(|end| due[..end].iter().sum()));
         assert!(agrees(&out, &ends) && flat(&out).is_sorted());
         let mut maxima = vec![Maxima::default(); lines];
-        for tiles in [if vector.numbers.dtype().size() == 2 { 2 } else { 1 }, 1] {
+        for tiles in [if vector.numbers.dtype().size() <= 2 { 2 } else { 1 }, 1] {
             let pass = BlockPass::new(&mut out[..lines], Sign::Any);
             weights.sum_blocks(0, BlockPass { tiles, maxima: &mut maxima, ..pass });
             assert!(agrees(&out[..lines], &sums(tiles * TILE)));
@@ -186,6 +192,17 @@ mod tests {
                 for vector in [Vector::from(&doubles), Vector::from(&floats), f16, bf16] {
                     check(&vector);
                     check(&vector.softmax(0.7).unwrap());
+                }
+                check(&Vector::ones(len).unwrap());
+                // Words of every size, and small ones, which 64-bit types add in another way.
+                for least_shift in [0, 15] {
+                    let mut word = || rng.word() >> least_shift >> rng.below(3).pow(5);
+                    let words = Vec::from_iter((0..len).map(|_| word()));
+                    check(&Vector::from(&words));
+                    check(&Vector::from(&cast_slice::<_, i64>(&words)[..len]));
+                    check(&Vector::from(&cast_slice::<_, i32>(&words)[..len]));
+                    check(&Vector::from(&cast_slice::<_, u32>(&words)[..len]));
+                    check(&Vector::from(&cast_slice::<_, u8>(&words)[..len]));
                 }
             }
         });

@@ -122,7 +122,17 @@ fn inclusion_and_summaries_are_those_of_the_doubles() {
                 chances
             });
         }
+        all_agree(len, false, |ctx, view| {
+            let (mut totals, mut sizes) = ([0.0; 3], [0.0; 3]);
+            let matrix = sps_strided(view, 2, len / 2, 1, 2);
+            ok(unsafe { sps_summary_rows(ctx.0, matrix, totals.as_mut_ptr(), sizes.as_mut_ptr()) });
+            ok(unsafe { sps_summary(ctx.0, view, &mut totals[2], &mut sizes[2]) });
+            [totals, sizes].map(|three| three.map(|x| x as f32))
+        });
     }
+    let (mut log_total, mut size) = (0.0, 0.0);
+    ok(unsafe { sps_summary(Ctx::new(1).0, sps_ones(1 << 53), &mut log_total, &mut size) });
+    assert!((log_total - 53.0 * 2f64.ln()).abs() < 1e-13 && size == (1u64 << 53) as f64);
 }
 
 #[test]
@@ -135,12 +145,14 @@ fn groups_are_those_of_the_doubles() {
             // Narrow floats have a path of their own.
             let bytes = Integers::random(SPS_U8, len, true);
             let view = if view.dtype == SPS_BF16 { f64s(&bytes.doubles) } else { view };
-            [0, 1].map(|call| {
+            [0, 1, 2, 3].map(|call| {
                 let (mut places, mut values) = (vec![0; len], Array::zeros(dtype, len));
                 let (at, out) = (places.as_mut_ptr(), values.out());
                 ok(match call {
                     0 => unsafe { sps_sparsify_2_4(ctx.0, view, at, out) },
-                    _ => unsafe { sps_sparsify_groups(ctx.0, view, 3, 4, at, out) },
+                    1 => unsafe { sps_sparsify_groups(ctx.0, view, 3, 4, at, out) },
+                    2 => unsafe { sps_prune_2_4(ctx.0, view, at, out) },
+                    _ => unsafe { sps_prune_groups(ctx.0, view, 1, 2, at, out) },
                 });
                 (places, values)
             })
@@ -274,10 +286,16 @@ fn integers_and_ones_are_neither_logits_nor_output() {
     for dtype in INTEGER_TYPES.into_iter().chain([SPS_ONES]) {
         let view = sps_vector { dtype, ..sps_u64(numbers.as_ptr(), 4) };
         let out = sps_buffer { dtype, ..sps_f64_out(slots.as_mut_ptr(), 4) };
-        let scheme = SPS_MIN_VARIANCE;
+        let (rule, scheme) = (sps_decoding_default(), SPS_MIN_VARIANCE);
         let is_refused = |status| refused(status, SPS_ERR_ARGUMENT, "floating-point");
         is_refused(unsafe {
             sps_sample(ctx.0, sps_softmax(view, 1.0), 1, scheme, indices, &mut count)
+        });
+        is_refused(unsafe {
+            sps_sample_tokens(ctx.0, sps_dense(view, 1, 4), &rule, 1, indices, null_mut())
+        });
+        is_refused(unsafe {
+            sps_token_candidates(ctx.0, view, &rule, 4, indices, null_mut(), &mut count)
         });
         is_refused(unsafe { sps_sparsify(ctx.0, view, 1, scheme, indices, out, &mut count) });
         is_refused(unsafe { sps_sparsify_in_place(ctx.0, out, 1, scheme) });

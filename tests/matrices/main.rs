@@ -17,10 +17,15 @@ use std::ptr::{null, null_mut};
 use sparsample::*;
 use support::*;
 
-const EVERY_SCHEME: [sps_scheme; 5] = SCHEMES;
-// Not schemes yet.
-const SPS_SYSTEMATIC: sps_scheme = 6;
-const SPS_TOP_K: sps_scheme = 7;
+const EVERY_SCHEME: [sps_scheme; 7] = [
+    SPS_UNIFORM,
+    SPS_WITH_REPLACEMENT,
+    SPS_WITHOUT_REPLACEMENT,
+    SPS_STRATIFIED,
+    SPS_MIN_VARIANCE,
+    SPS_SYSTEMATIC,
+    SPS_TOP_K,
+];
 
 fn is_distinct(scheme: sps_scheme) -> bool {
     [SPS_WITHOUT_REPLACEMENT, SPS_MIN_VARIANCE, SPS_TOP_K].contains(&scheme)

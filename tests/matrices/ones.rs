@@ -75,6 +75,7 @@ fn every_bit_of_a_huge_index_is_random_and_memory_follows_k() {
             stats::frequencies(&tally(8, eighths), &[1.0; 8]).unwrap();
         }
     }
+    assert_eq!(sample(&Ctx::new(3), sps_ones(HUGE), 3, SPS_TOP_K), [0, 1, 2]);
 }
 
 #[test]
@@ -92,6 +93,7 @@ fn sparsifying_is_unbiased_and_costs_no_more() {
         assert!((total / HUGE as f64 - 1.0).abs() < 1e-12);
         assert_eq!(sparsify(&ctx, sps_ones(2), 5, scheme), [(0, 1.0), (1, 1.0)]);
     }
+    assert_eq!(sparsify(&ctx, sps_ones(HUGE), 2, SPS_TOP_K), [(0, 1.0), (1, 1.0)]);
 }
 
 #[test]

@@ -119,6 +119,10 @@ fn a_softmax_makes_each_row_a_distribution_before_they_are_pooled() {
         }
         moments.unbiased(&due, 10_000).unwrap();
     }
+    let top = Call::sample(matrix, sps_in_total(2), SPS_TOP_K, 2).sparsifying().run(&ctx);
+    assert!(
+        top.entries == [1, 7] && (top.values[0] - 0.75).abs() + (top.values[1] - 1.0).abs() < 1e-12
+    );
 }
 
 #[test]

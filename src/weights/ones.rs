@@ -1,0 +1,82 @@
+//! Implied weights of 1. A slice of them is just a length, and cannot be padded with zeros as other
+//! types are. So they have kernels of their own, which only count.
+
+use std::array::from_fn;
+
+use fearless_simd::{f64x8, prelude::*};
+
+use super::element::{Dtype, Element};
+use super::kernels::Kernels;
+use super::{BlockPass, Maxima, Weights};
+use crate::simd::{Isa, LANES, Line, TILE, dispatch, lane_numbers, splat};
+
+/// The most ones: up to here, a double holds their sum exactly.
+pub const MOST_ONES: usize = 1 << 53;
+
+/// The number 1, which takes no memory.
+#[derive(Clone, Copy)]
+pub struct One;
+
+impl Element for One {
+    type Stored = ();
+    const DTYPE: Dtype = Dtype::Ones;
+    const WIDE: bool = false;
+
+    #[inline(always)]
+    fn widen((): ()) -> f64 {
+        1.0
+    }
+
+    #[inline(always)]
+    fn load<S: Isa>(simd: S, _: &[(); LANES]) -> f64x8<S> {
+        splat(simd, 1.0)
+    }
+
+    #[inline(always)]
+    fn load_few<S: Isa>(simd: S, few: &[()]) -> f64x8<S> {
+        lane_numbers(simd).simd_lt(few.len() as f64).select(splat(simd, 1.0), splat(simd, 0.0))
+    }
+}
+
+pub static KERNELS: Kernels = Kernels {
+    weigh: |ones, start, out| {
+        for (out, start) in out.iter_mut().zip((start..).step_by(LANES)) {
+            *out = counts(ones, start, 1);
+        }
+    },
+    weigh_lines: |ones, numbers, out| {
+        for (out, &number) in out.iter_mut().zip(numbers) {
+            *out = counts(ones, number as usize * LANES, 1);
+        }
+    },
+    sum_lines: |ones, numbers, out| {
+        for (out, &number) in out.iter_mut().zip(numbers) {
+            *out = counts(ones, number as usize * TILE, LANES);
+        }
+    },
+    prefix_sums: |ones, start, _, out| {
+        let len = ones.len().saturating_sub(start).min(out.len() * LANES);
+        for (out, before) in out.iter_mut().zip((0..).step_by(LANES)) {
+            out.0 = from_fn(|lane| len.min(before + lane + 1) as f64);
+        }
+        len as f64
+    },
+    sum_blocks: |ones, start, BlockPass { tiles, sums, maxima, .. }| {
+        for (out, start) in sums.iter_mut().zip((start..).step_by(LANES * tiles * TILE)) {
+            *out = counts(ones, start, tiles * TILE);
+        }
+        for (out, sums) in maxima.iter_mut().zip(sums) {
+            *out = dispatch!(simd => Maxima::new(sums.load(simd), sums.load(simd).min(1.0)));
+        }
+        false
+    },
+};
+
+/// How many ones there are in each of eight consecutive stretches of `size`, from `start` on.
+#[inline(always)]
+fn counts(ones: &Weights, start: usize, size: usize) -> Line {
+    if start + LANES * size <= ones.len() {
+        return Line([size as f64; LANES]);
+    }
+    Line(from_fn(|lane| ones.len().saturating_sub(start + lane * size).min(size) as f64))
+}
