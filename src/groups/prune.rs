@@ -4,19 +4,19 @@
 //! keep j if fewer than `keep` others outrank it: by a larger key, or an equal one before it
 //! ```
 //!
-//! 1. A small group counts just so, for eight of its numbers at once. A large one is a selection.
-//! 2. Two of four is three comparisons of pairs, with a group in each lane. It compares and moves
-//!    bits, so numbers that keep their type are never converted.
+//! 1. A small group counts just so, with a group in each lane. A large one is a selection.
+//! 2. Two of four is three comparisons of pairs. It compares and moves bits, so
+//!    numbers that keep their type are never converted.
 
 use bytemuck::{Pod, cast_slice, cast_slice_mut};
-use fearless_simd::{SimdIntElement, i64x8, prelude::*};
+use fearless_simd::{SimdIntElement, f64x8, i64x8, mask64x8, prelude::*};
 
 use super::chunk::{CHUNK, Input, pack};
 use super::{CHUNKS_IN_A_RUN, Chunk, MAX_GROUP, Packing, Pattern};
 use crate::error::{Result, fail};
-use crate::scheme::top_k::{PADDING, cut_at_count, line_at};
+use crate::scheme::top_k::{PADDING, cut_at_count};
 use crate::simd::isa::deal;
-use crate::simd::{Isa, LANES, Line, dispatch, flat, flat_mut, prefetch_onward, set_bits};
+use crate::simd::{Isa, LANES, Line, dispatch, flat, prefetch_onward};
 use crate::system::{memory, threads};
 use crate::weights::element::FloatType;
 use crate::weights::{Fit, Numbers, Sign, Vector};
@@ -31,7 +31,7 @@ const STRIDE: usize = 128;
 #[repr(C)]
 struct Workspace {
     numbers: [Line; CHUNK / LANES],
-    keys: [Line; (CHUNK + PADDING) / LANES],
+    keys: [Line; CHUNK / LANES],
     values: [f64; CHUNK],
     positions: [u8; CHUNK],
 }
@@ -118,15 +118,19 @@ impl Workspace {
                 cast_slice_mut(values),
             );
         }
-        let (numbers, keys, mut is_finite) = (&flat(numbers)[..len], flat_mut(keys), true);
-        dispatch!(_simd => for (key, &x) in keys.iter_mut().zip(numbers) {
-            *key = if is_plain { x.abs() } else { x };
-            is_finite &= *key <= f64::MAX;
+        let is_finite = dispatch!(simd => {
+            let (key_bits, mut fits) = (u64::MAX >> u32::from(is_plain), mask64x8::splat(simd, true));
+            for (key, line) in keys.iter_mut().zip(&*numbers) {
+                key.store(f64x8::from_bits(line.load(simd).to_bits() & key_bits));
+                fits &= key.load(simd).simd_le(f64::MAX);
+            }
+            fits.all_true()
         });
+        let (numbers, keys) = (&flat(numbers)[..len], flat(keys));
         if !is_finite {
             return false;
         } else if pattern.group <= COUNTED {
-            by_counting(keys, len, pattern, positions);
+            by_counting(&keys[..len.next_multiple_of(LANES * pattern.group)], pattern, positions);
         } else {
             by_selection(&keys[..len], pattern, positions);
         }
@@ -141,29 +145,32 @@ impl Workspace {
     }
 }
 
-/// The first `len` keys are whole groups, and have `PADDING`.
-fn by_counting(keys: &[f64], len: usize, Pattern { keep, group }: Pattern, positions: &mut [u8]) {
-    dispatch!(simd => for (start, out) in (0..len).step_by(group).zip(positions.chunks_mut(keep)) {
-        let (others, mut kept) = (&keys[start..start + group], 0);
-        for first in (0..group).step_by(LANES) {
-            let (own, mut ranks) = (line_at(simd, keys, start + first), i64x8::splat(simd, 0));
-            let (before, rest) = others.split_at(first);
-            let (beside, after) = rest.split_at(rest.len().min(LANES));
-            // A true mask is -1.
-            for &other in before {
-                ranks -= own.simd_le(other).to_vector();
-            }
-            for (lane, &other) in (0..).zip(beside) {
-                let is_later = i64x8::from_fn(simd, |lane| lane as i64).simd_gt(lane);
-                ranks -= (own.simd_lt(other) | own.simd_eq(other) & is_later).to_vector();
-            }
-            for &other in after {
-                ranks -= own.simd_lt(other).to_vector();
-            }
-            kept |= ranks.simd_lt(keep as i64).to_bitmask() << first;
+/// The keys are whole lines of groups, and `positions` has slots for them all.
+fn by_counting(keys: &[f64], Pattern { keep, group }: Pattern, positions: &mut [u8]) {
+    let mut columns = [Line::ZERO; COUNTED];
+    let columns = &mut columns[..group];
+    let batches = keys.chunks_exact(LANES * group).zip(positions.chunks_exact_mut(LANES * keep));
+    dispatch!(simd => for (groups, out) in batches {
+        for (lane, keys) in (0..LANES).zip(groups.chunks_exact(group)) {
+            columns.iter_mut().zip(keys).for_each(|(column, &key)| column.0[lane] = key);
         }
-        // The lanes past the group's end come last, and so are never reached.
-        out.iter_mut().zip(set_bits(kept)).for_each(|(position, place)| *position = place as u8);
+        let (mut kept, mut bit) = (i64x8::splat(simd, 0), i64x8::splat(simd, 1));
+        for (place, own) in columns.iter().enumerate() {
+            // A true mask is -1.
+            let (own, mut lead) = (own.load(simd), i64x8::splat(simd, keep as i64));
+            for other in &columns[..place] {
+                lead += own.simd_le(other.load(simd)).to_vector();
+            }
+            for other in &columns[place + 1..] {
+                lead += own.simd_lt(other.load(simd)).to_vector();
+            }
+            (kept, bit) = (kept | bit & lead.simd_gt(0).to_vector(), bit << 1);
+        }
+        for (out, mut kept) in out.chunks_exact_mut(keep).zip(kept.to_array()) {
+            for position in out {
+                (*position, kept) = (kept.trailing_zeros() as u8, kept & kept.wrapping_sub(1));
+            }
+        }
     })
 }
 

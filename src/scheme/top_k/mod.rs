@@ -13,7 +13,7 @@ mod shortlist;
 
 pub use column_order::ColumnOrder;
 pub use maxima::BlockMaxima;
-pub use quickselect::{Cut, cut_at_count, line_at};
+pub use quickselect::{Cut, cut_at_count};
 pub use shortlist::{PADDING, Shortlist, just_below};
 
 use crate::error::Result;

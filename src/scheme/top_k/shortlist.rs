@@ -16,9 +16,10 @@
 //!    key. If there are far more than k blocks, hardly more than k items reach it.
 //! 3. Otherwise the cutoff is guessed from a sample, a little too low (Floyd and Rivest 1975). If it
 //!    proves too high, the search is made again without it.
+//! 4. Floats are compared where they lie, with a cutoff that passes the same ones.
 
 use bytemuck::cast_slice_mut;
-use fearless_simd::{f64x8, mask64x8, prelude::*};
+use fearless_simd::{f32x16, f64x8, mask64x8, prelude::*};
 
 use super::maxima::{BlockMaxima, keys_are_magnitudes, lowest_bits};
 use super::quickselect::{Cut, cut_at_count, cut_at_mass, line_at, ordered_bits};
@@ -29,9 +30,10 @@ use crate::simd::tile::split;
 use crate::simd::{Isa, LANES, TILE, Tile, dispatch, flat, set_bits};
 use crate::sums::prefix::lesser;
 use crate::system::memory::{reserve, slots};
+use crate::weights::element::Dtype;
 
 /// What a list may hold beyond 2k, so that a small k does not fill it often.
-const SLACK: usize = 1024;
+const SLACK: usize = 512;
 /// Slots past the last item, which the kernels may fill with rubbish.
 pub const PADDING: usize = LANES;
 
@@ -163,6 +165,9 @@ impl Shortlist {
         let BlockMaxima { vector, block_len, tiles, .. } = maxima;
         let key_bits = u64::MAX >> u32::from(keys_are_magnitudes(vector));
         let (keys, indices, mut len) = (&mut self.keys[..], &mut self.indices[..], self.len);
+        let is_f32 = vector.numbers.dtype() == Dtype::F32;
+        let float_tiles = if is_f32 { vector.numbers.typed::<f32>().as_chunks().0 } else { &[] };
+        let (float_key_bits, float_cutoff) = ((key_bits >> 32) as u32, float_at_most(cutoff));
         let (mut tile, mut stop) = (Tile::default(), None);
         dispatch!(simd => 'blocks: for (group, maxima) in tiles.iter().enumerate().skip(first / TILE) {
             let ahead = u64::MAX << first.saturating_sub(group * TILE);
@@ -172,12 +177,18 @@ impl Shortlist {
                     break 'blocks;
                 }
                 for number in block * block_len / TILE..(block + 1) * block_len / TILE {
+                    if let Some(floats) = float_tiles.get(number) {
+                        let bits = floats_above(simd, floats, float_key_bits, float_cutoff);
+                        let key = |place: usize| f32::from_bits(floats[place].to_bits() & float_key_bits).into();
+                        len += append(key, number, bits, &mut keys[len..], &mut indices[len..]);
+                        continue;
+                    }
                     let present = vector.numbers.read_tile(number, &mut tile);
                     for line in &mut tile {
                         line.store(f64x8::from_bits(line.load(simd).to_bits() & key_bits));
                     }
                     let bits = split(simd, &tile, cutoff).0 & present;
-                    len += append(&tile, number, bits, &mut keys[len..], &mut indices[len..]);
+                    len += append(|place| flat(&tile)[place], number, bits, &mut keys[len..], &mut indices[len..]);
                 }
             }
         });
@@ -258,11 +269,33 @@ impl Shortlist {
     }
 }
 
+/// The cutoff that passes the same floats.
+fn float_at_most(cutoff: f64) -> f32 {
+    let nearest = cutoff as f32;
+    match (f64::from(nearest) > cutoff, nearest.next_down()) {
+        (false, _) => nearest,
+        (true, below) if below < nearest => below,
+        // As in `just_below`.
+        (true, _) => -f32::MIN_POSITIVE,
+    }
+}
+
+/// A bit for each float whose key is above `cutoff`.
+#[inline(always)]
+fn floats_above<S: Isa>(simd: S, floats: &[f32; TILE], key_bits: u32, cutoff: f32) -> u64 {
+    let mut bits = 0;
+    for (floats, shift) in floats.as_chunks().0.iter().zip((0..).step_by(16)) {
+        let keys = f32x16::from_bits(f32x16::load_array_ref(simd, floats).to_bits() & key_bits);
+        bits |= keys.simd_gt(cutoff).to_bitmask() << shift;
+    }
+    bits
+}
+
 /// Writes the keys and the indices of a tile's items that have their bit set, and returns how many
 /// they are. They go four at a time, so that the usual few need no branch that depends on their number.
 #[inline(always)]
 fn append(
-    tile: &Tile,
+    key_at: impl Fn(usize) -> f64,
     number: usize,
     mut bits: u64,
     keys: &mut [f64],
@@ -270,7 +303,7 @@ fn append(
 ) -> usize {
     let (count, first) = (bits.count_ones() as usize, (number * TILE) as i64);
     if count == TILE {
-        keys[..TILE].copy_from_slice(flat(tile));
+        keys[..TILE].iter_mut().zip(0..).for_each(|(key, place)| *key = key_at(place));
         indices[..TILE].iter_mut().zip(0..).for_each(|(index, place)| *index = first + place);
         return count;
     }
@@ -279,7 +312,7 @@ fn append(
     {
         for (key, index) in keys.iter_mut().zip(indices) {
             let place = bits.trailing_zeros() as usize % TILE;
-            (*key, *index) = (flat(tile)[place], first + place as i64);
+            (*key, *index) = (key_at(place), first + place as i64);
             bits &= bits.wrapping_sub(1);
         }
         if bits == 0 {
