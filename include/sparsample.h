@@ -494,10 +494,11 @@ typedef struct sps_decoding {
 #define SPS_SYSTEMATIC 6
 
 /**
- * The k largest positive weights, largest first, with ties to the lower index; of a softmax view, the
- * largest logits. It uses no random number, and leaves the generator alone. Stores v[j] itself,
- * rounded to nearest into any narrower type. So it is BIASED: the one scheme whose expectation is not
- * the input. Wherever min(k, n) slots are enough for SPS_MIN_VARIANCE, they are for this too.
+ * The k largest positive weights, largest first; of a softmax view, the largest logits. Ties go to the
+ * lower index, and in a CSR matrix to the entry that is stored first. It uses no random number, and
+ * leaves the generator alone. Stores v[j] itself, rounded to nearest into any narrower type. So it is
+ * BIASED: the one scheme whose expectation is not the input. It needs the slots of SPS_MIN_VARIANCE,
+ * and like it reads all the weights of a tree. Reservoirs refuse it.
  */
 #define SPS_TOP_K 7
 
@@ -940,8 +941,8 @@ struct sps_decoding sps_decoding_default(void);
  * unless the rule has SPS_RAW_LOG_PROBABILITY. Asking for it changes no token.
  *
  * The logits are a plain view of a floating-point type, in any layout; -inf is masked. In a CSR
- * matrix with columns, the tokens are those columns. Probabilities are right to 2e-9, and for f64
- * logits to double precision.
+ * matrix with columns, the tokens are those columns, in whatever order they are stored.
+ * The softmax is right to 2e-9, and for f64 logits to double precision.
  *
  * Cost: one read of a row and a second look at its likeliest stretches, with no sort. Top-p without
  * top-k may need a pass of exponentials too, as does a log-probability that is raw or has no cut. For

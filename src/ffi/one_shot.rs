@@ -34,10 +34,11 @@ pub const SPS_MIN_VARIANCE: sps_scheme = 5;
 /// c[j] is the floor or the ceiling of k a[j] / S, to within rounding. It is the usual resampling of a
 /// particle filter. Its draws are not independent, and may be positively correlated. Stores c[j] S / k.
 pub const SPS_SYSTEMATIC: sps_scheme = 6;
-/// The k largest positive weights, largest first, with ties to the lower index; of a softmax view, the
-/// largest logits. It uses no random number, and leaves the generator alone. Stores v[j] itself,
-/// rounded to nearest into any narrower type. So it is BIASED: the one scheme whose expectation is not
-/// the input. Wherever min(k, n) slots are enough for SPS_MIN_VARIANCE, they are for this too.
+/// The k largest positive weights, largest first; of a softmax view, the largest logits. Ties go to the
+/// lower index, and in a CSR matrix to the entry that is stored first. It uses no random number, and
+/// leaves the generator alone. Stores v[j] itself, rounded to nearest into any narrower type. So it is
+/// BIASED: the one scheme whose expectation is not the input. It needs the slots of SPS_MIN_VARIANCE,
+/// and like it reads all the weights of a tree. Reservoirs refuse it.
 pub const SPS_TOP_K: sps_scheme = 7;
 
 #[inline(always)]

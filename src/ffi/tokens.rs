@@ -92,8 +92,8 @@ pub extern "C" fn sps_decoding_default() -> sps_decoding {
 /// unless the rule has SPS_RAW_LOG_PROBABILITY. Asking for it changes no token.
 ///
 /// The logits are a plain view of a floating-point type, in any layout; -inf is masked. In a CSR
-/// matrix with columns, the tokens are those columns. Probabilities are right to 2e-9, and for f64
-/// logits to double precision.
+/// matrix with columns, the tokens are those columns, in whatever order they are stored.
+/// The softmax is right to 2e-9, and for f64 logits to double precision.
 ///
 /// Cost: one read of a row and a second look at its likeliest stretches, with no sort. Top-p without
 /// top-k may need a pass of exponentials too, as does a log-probability that is raw or has no cut. For

@@ -1,15 +1,17 @@
 //! Decoding: a token from each row of logits, after temperature, top-k, top-p and min-p.
 
+mod column_order;
 mod row;
 mod rule;
 mod softmax;
 
+use column_order::ColumnOrder;
 use row::{Row, RowScratch};
 pub use rule::Decoding;
 
 use crate::error::{Result, fail};
 use crate::random::Rng;
-use crate::scheme::top_k::{BlockMaxima, ColumnOrder};
+use crate::scheme::top_k::BlockMaxima;
 use crate::simd::Tile;
 use crate::simd::sort::Sorter;
 use crate::system::memory::slots;
@@ -99,7 +101,7 @@ pub fn sample(
 ) -> Result<()> {
     let (mut matrix, rows, mut work) = (*logits, logits.len(), 0usize);
     matrix.values = as_logits(&logits.values)?;
-    let family = rules.check(rows)?.then(|| rng.family());
+    let family = if rules.check(rows)? { rng.family() } else { rng.clone().family() };
     for position in 0..rows {
         work = work.saturating_add(matrix.checked_len(position)? + ROW_OVERHEAD);
     }
@@ -114,10 +116,9 @@ pub fn sample(
         worker.panel.forget();
         for (position, token) in (first..).zip(tokens) {
             let rule = (rules.get)(position.min(rules.len - 1));
-            let mut rng = match (rule.seeded, &family) {
-                (Some((seed, position)), _) => Rng::new(seed ^ SEED_DOMAIN, position),
-                (None, Some(family)) => family.member(position),
-                (None, None) => return fail!(Argument, "the rules changed during the call"),
+            let mut rng = match rule.seeded {
+                Some((seed, position)) => Rng::new(seed ^ SEED_DOMAIN, position),
+                None => family.member(position),
             };
             let log = logs.as_mut().map(|logs| &mut logs[position - first]);
             *token = worker.draw(&matrix, position, rule, threads_in_row, &mut rng, log)?;

@@ -97,9 +97,13 @@ fn a_row_or_a_column_out_of_range_is_refused() {
 }
 
 #[test]
-fn logits_are_a_plain_view() {
+fn logits_are_a_plain_view_of_floats() {
     let (logits, rule) = (Array::new(SPS_F32, &[0.0, 1.0]), sps_decoding_default());
     let view = sps_softmax(logits.view(), 1.0);
     refuses(sps_dense(view, 1, 2), &[rule], SPS_ERR_ARGUMENT, "softmax");
     lists_nothing(view, &rule, SPS_ERR_ARGUMENT, "softmax");
+    for view in [sps_i32([1, 2].as_ptr(), 2), sps_ones(2)] {
+        refuses(sps_dense(view, 1, 2), &[rule], SPS_ERR_ARGUMENT, "floating-point");
+        lists_nothing(view, &rule, SPS_ERR_ARGUMENT, "floating-point");
+    }
 }

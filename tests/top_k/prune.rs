@@ -72,6 +72,21 @@ fn two_of_four_is_right_for_every_order_and_tie_and_is_packed_in_nibbles() {
 }
 
 #[test]
+fn integers_and_ones_are_pruned_as_their_doubles_are() {
+    let (ctx, integers) =
+        (Ctx::new(15), Vec::from_iter((0..4200).map(|at: i32| at * at % 23 - 11)));
+    let doubles = Vec::from_iter(integers.iter().map(|&x| f64::from(x)));
+    for pattern in [(2, 4), (3, 7), (9, 100)] {
+        let pruned = prune(&ctx, sps_i32(integers.as_ptr(), 4200), pattern, SPS_F32);
+        assert!(pruned == reference(&doubles, pattern, SPS_F32));
+        assert!(
+            prune(&ctx, sps_ones(700), pattern, SPS_F32)
+                == reference(&[1.0; 700], pattern, SPS_F32)
+        );
+    }
+}
+
+#[test]
 fn threads_change_nothing() {
     let vector = Array::new(SPS_F32, &Ctx::new(12).exponentials(1_200_024));
     for pattern in [(2, 4), (5, 12)] {

@@ -167,6 +167,34 @@ fn each_row_keeps_its_own_largest() {
 }
 
 #[test]
+fn a_sparse_row_gives_its_columns_and_ties_go_to_the_entry_stored_first() {
+    let (weights, offsets, columns) = ([2.0, 1.0, 2.0, 3.0], [0, 4], [9, 0, 4, 7]);
+    let matrix = sps_csr32(f64s(&weights), 1, 10, offsets.as_ptr(), columns.as_ptr());
+    let (ctx, mut ends, mut indices) = (Ctx::new(9), [0; 2], [0; 2]);
+    ok(unsafe {
+        sps_sample_rows(ctx.0, matrix, 2, SPS_TOP_K, ends.as_mut_ptr(), indices.as_mut_ptr())
+    });
+    assert_eq!(indices, [7, 9]);
+}
+
+#[test]
+fn integers_rank_as_their_doubles_do() {
+    let (ctx, noise) = (Ctx::new(9), Ctx::new(9).exponentials(9001));
+    let bytes = Vec::from_iter(noise.iter().map(|x| (20.0 * x) as u8));
+    let signed =
+        Vec::from_iter(bytes.iter().zip([1, -1].iter().cycle()).map(|(&x, s)| i64::from(x) * s));
+    let order = ranking(&Vec::from_iter(bytes.iter().map(|&x| f64::from(x))), 0.0);
+    for k in [3, 500, 9001] {
+        let kept = best(&order, k);
+        assert!(sample(&ctx, sps_u8(bytes.as_ptr(), 9001), k) == order[..kept.len()]);
+        let values = Vec::from_iter(kept.iter().map(|&at| signed[at as usize] as f64));
+        assert!(sparsify(&ctx, sps_i64(signed.as_ptr(), 9001), k, SPS_F64) == (kept, values));
+    }
+    assert_eq!(sample(&ctx, sps_ones(1 << 50), 3), [0, 1, 2]);
+    assert_eq!(inclusion(&ctx, sps_ones(3), 2), [1.0, 1.0, 0.0]);
+}
+
+#[test]
 fn a_tree_gives_its_largest_weights() {
     let ctx = Ctx::new(8);
     for (name, numbers) in [5, 600, 40_001].into_iter().flat_map(shapes) {

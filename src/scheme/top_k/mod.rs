@@ -6,12 +6,10 @@
 //! looks again at the blocks that can hold a winner, and `quickselect` ranks what it finds. Decoding
 //! is built on the same three.
 
-mod column_order;
 mod maxima;
 mod quickselect;
 mod shortlist;
 
-pub use column_order::ColumnOrder;
 pub use maxima::BlockMaxima;
 pub use quickselect::{Cut, cut_at_count};
 pub use shortlist::{PADDING, Shortlist, just_below};

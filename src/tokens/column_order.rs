@@ -1,4 +1,4 @@
-//! Ties go to the lower index, which in a CSR row is the lower column. So a row whose columns are
+//! Ties go to the lower token, which in a CSR row is the lower column. So a row whose columns are
 //! not sorted is ranked from a copy in which they are.
 
 use bytemuck::cast_slice_mut;
