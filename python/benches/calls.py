@@ -15,6 +15,8 @@ PAIRS = [
     ("tree.draw()", "vose.sample()"),
     ("sps.sample(weights, 1)", "numpy.choice(1000, p=weights)"),
     ("sps.choice(1000)", "numpy.choice(1000)"),
+    ("sps.choice(1000, rng=numpy)", "numpy.choice(1000)"),
+    ("sps.choice(words)", "numpy.choice(words)"),
     ("sps.choice(weights, 10)", "numpy.choice(weights, 10)"),
     ("sps.choice(1000, 100_000)", "numpy.choice(1000, 100_000)"),
     ("sps.choice(10**6, 10, False)", "numpy.choice(10**6, 10, False)"),
@@ -28,6 +30,7 @@ def main() -> None:
     names: dict[str, Any] = {
         "sps": sps,
         "weights": weights,
+        "words": [str(number) for number in range(10_000)],
         "table": sps.AliasTable(weights),
         "tree": sps.SumTree(weights),
         "rng": sps.Generator(),

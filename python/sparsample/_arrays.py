@@ -9,6 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ._core import holds_only_scalars
+
 _FLOATS = frozenset(map(np.dtype, (np.float64, np.float32, np.float16)))
 _INTEGERS = frozenset(map(np.dtype, (np.int32, np.uint32, np.int64, np.uint64, np.uint8, np.bool_)))
 
@@ -65,6 +67,8 @@ def _borrowed(tensor: Any, as_bits: bool = False) -> NDArray[Any]:
 
 def _opened(items: list[Any] | tuple[Any, ...]) -> Any:
     """A nested list in which `np.asarray` will meet no masked array and no tensor."""
+    if holds_only_scalars(items):
+        return items
     samples = dict(zip(map(type, items), items, strict=True)).values()
     for item in samples:
         refuse_masked(item)

@@ -173,6 +173,8 @@ def _seed_and_stream(rng: Any) -> tuple[int, int]:
     """The two words that start a generator of ours. Another library's generator moves on."""
     if type(rng) is int and 0 <= rng < _WORD:
         return rng, 0
+    if isinstance(rng, np.random.Generator):
+        return _from_numpy(rng.bit_generator)
     if is_torch(rng, "Generator"):
         torch = sys.modules["torch"]
         words = torch.empty(2, dtype=torch.int64, device=rng.device).random_(generator=rng)
@@ -194,6 +196,10 @@ def _seed_and_stream(rng: Any) -> tuple[int, int]:
             "numpy.random.default_rng(42), random.Random(42) or torch.Generator(); "
             f"{rng!r:.60} is none of them"
         ) from None
+    return _from_numpy(bits)
+
+
+def _from_numpy(bits: Any) -> tuple[int, int]:
     # Some of NumPy's bit generators fill only 32 bits of each word.
     a, b, c, d = bits.random_raw(4).tolist()
     low = 0xFFFFFFFF

@@ -53,6 +53,15 @@ inline sps::span<std::int64_t> span_or_none(const std::optional<IndicesOut> &arr
     return array ? span_of(*array) : sps::span<std::int64_t>(nullptr, 0);
 }
 
+// Whether a list or a tuple holds only Python's own numbers and strings.
+inline bool holds_only_scalars(nb::handle list) {
+    if (!PyList_Check(list.ptr()) && !PyTuple_Check(list.ptr())) return false;
+    PyObject **items = PySequence_Fast_ITEMS(list.ptr());
+    return std::all_of(items, items + PySequence_Fast_GET_SIZE(list.ptr()), [](PyObject *item) {
+        return PyFloat_CheckExact(item) || PyLong_Check(item) || PyUnicode_Check(item);
+    });
+}
+
 // A view, with whatever keeps its numbers alive.
 struct Vector {
     Vector(const Flat<nb::ro> &array, Temperature temperature)

@@ -63,6 +63,7 @@ void bind_views(nb::module_ &module) {
             return Matrix{sps_dense(self.raw, 1, self.raw.len), self.raw.len, {}};
         },
         nb::keep_alive<0, 1>());
+    module.def("holds_only_scalars", holds_only_scalars);
     module.def("from_list", &Vector::from_list, nb::arg().none(), nb::arg().none());
 
     nb::class_<Matrix> matrix(module, "Matrix");
