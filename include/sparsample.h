@@ -630,14 +630,17 @@ struct sps_vector sps_i64(const int64_t *data, size_t len);
 struct sps_vector sps_u64(const uint64_t *data, size_t len);
 
 /**
- * A view of `len` bytes, such as counts or a Boolean mask.
+ * A view of `len` bytes, such as counts or a Boolean mask. Where a call keeps a twentieth of the size of
+ * other weights, it keeps a tenth of these.
  */
-struct sps_vector sps_u8(const uint8_t *data, size_t len);
+struct sps_vector sps_u8(const uint8_t *data,
+                         size_t len);
 
 /**
  * `len` weights of 1, at most 2^53, for which nothing is read. It serves wherever a plain view does.
  * Sampling or sparsifying k of them, or of a row of them, takes O(k) time and memory under every
- * scheme. So as the values of a CSR matrix, an unweighted graph, it has only the columns drawn checked.
+ * scheme. So as the values of a CSR matrix, an unweighted graph, it may leave unchecked the columns
+ * that are not drawn.
  * SPS_MIN_VARIANCE makes every set of k equally likely. The indices that a seed gives are not those
  * that it gives for an array of ones.
  */
@@ -879,8 +882,8 @@ struct sps_budget sps_by_row(const int64_t *k, size_t len);
  * are each row's own probabilities.
  *
  * Plain rows that lie end to end, as in sps_dense and CSR, are read in place. Other rows are first
- * copied into the context, those of a softmax view as doubles. The context also keeps 8 bytes for
- * each draw, or about 32 if they do not ascend.
+ * copied into the context, those of a softmax view as doubles. Beyond that, the context keeps what
+ * it would for the vector, and O(k) more; for a selection of CSR rows, also 8 bytes a row.
  */
 struct sps_budget sps_in_total(size_t k);
 

@@ -69,8 +69,8 @@ pub extern "C" fn sps_by_row(k: *const i64, len: usize) -> sps_budget {
 /// are each row's own probabilities.
 ///
 /// Plain rows that lie end to end, as in sps_dense and CSR, are read in place. Other rows are first
-/// copied into the context, those of a softmax view as doubles. The context also keeps 8 bytes for
-/// each draw, or about 32 if they do not ascend.
+/// copied into the context, those of a softmax view as doubles. Beyond that, the context keeps what
+/// it would for the vector, and O(k) more; for a selection of CSR rows, also 8 bytes a row.
 #[unsafe(no_mangle)]
 pub extern "C" fn sps_in_total(k: usize) -> sps_budget {
     sps_budget { k, each: null(), each_len: 0, kind: IN_TOTAL }

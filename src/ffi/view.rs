@@ -123,7 +123,8 @@ pub extern "C" fn sps_u64(data: *const u64, len: usize) -> sps_vector {
     plain(data, len, SPS_U64)
 }
 
-/// A view of `len` bytes, such as counts or a Boolean mask.
+/// A view of `len` bytes, such as counts or a Boolean mask. Where a call keeps a twentieth of the size of
+/// other weights, it keeps a tenth of these.
 #[unsafe(no_mangle)]
 pub extern "C" fn sps_u8(data: *const u8, len: usize) -> sps_vector {
     plain(data, len, SPS_U8)
@@ -131,7 +132,8 @@ pub extern "C" fn sps_u8(data: *const u8, len: usize) -> sps_vector {
 
 /// `len` weights of 1, at most 2^53, for which nothing is read. It serves wherever a plain view does.
 /// Sampling or sparsifying k of them, or of a row of them, takes O(k) time and memory under every
-/// scheme. So as the values of a CSR matrix, an unweighted graph, it has only the columns drawn checked.
+/// scheme. So as the values of a CSR matrix, an unweighted graph, it may leave unchecked the columns
+/// that are not drawn.
 /// SPS_MIN_VARIANCE makes every set of k equally likely. The indices that a seed gives are not those
 /// that it gives for an array of ones.
 #[unsafe(no_mangle)]

@@ -7,6 +7,7 @@ use std::ops::Range;
 
 use bytemuck::cast_slice_mut;
 
+use super::Task;
 use crate::error::{Result, fail};
 use crate::simd::sort::Sorter;
 use crate::weights::{Buffer, Matrix};
@@ -59,24 +60,28 @@ impl Indices<'_> {
         }
     }
 
-    /// Fills the slots from `start` on with the columns of a row.
+    /// Fills the slots from `start` on with numbers that are known to fit.
     #[inline(always)]
-    pub fn write(&mut self, start: usize, columns: &[i64], row: usize) -> Result<()> {
+    pub fn write(&mut self, start: usize, numbers: &[i64]) {
         match self {
-            Self::Wide(slots) => slots[start..][..columns.len()].copy_from_slice(columns),
+            Self::Wide(slots) => slots[start..][..numbers.len()].copy_from_slice(numbers),
             Self::Narrow(slots) => {
-                let mut bits = 0;
-                for (slot, &column) in slots[start..][..columns.len()].iter_mut().zip(columns) {
-                    (*slot, bits) = (column as i32, bits | column);
-                }
-                if bits > i32::MAX.into() {
-                    let column = columns.iter().max().unwrap_or(&bits);
-                    return fail!(Overflow, "row {row}: the column {column} needs 64-bit indices");
-                }
+                let slots = slots[start..][..numbers.len()].iter_mut();
+                slots.zip(numbers).for_each(|(slot, &number)| *slot = number as i32);
             }
         }
-        Ok(())
     }
+}
+
+/// Fails unless 32 bits hold these columns of a row.
+#[inline(always)]
+pub fn check_narrow(columns: &[i64], row: usize) -> Result<()> {
+    let bits = columns.iter().fold(0, |bits, column| bits | column);
+    if bits > i32::MAX.into() {
+        let column = columns.iter().max().unwrap_or(&bits);
+        return fail!(Overflow, "row {row}: the column {column} needs 64-bit indices");
+    }
+    Ok(())
 }
 
 fn split_off_front<'a, T>(slots: &mut &'a mut [T], len: usize) -> &'a mut [T] {
@@ -141,12 +146,8 @@ pub struct RowDraws<'a> {
 impl RowDraws<'_> {
     /// Also fills the entries. If the places ascend by the scheme's law, so will the columns.
     #[inline(always)]
-    pub fn turn_into_columns(
-        mut self,
-        matrix: &Matrix,
-        ascend: bool,
-        sorter: &mut Sorter,
-    ) -> Result<()> {
+    pub fn turn_into_columns(mut self, task: &Task, sorter: &mut Sorter) -> Result<()> {
+        let matrix = &task.matrix;
         if let Some(entries) = &mut self.entries {
             let (start, stride) = (matrix.span(self.position).start, matrix.stride());
             for (entry, &place) in entries.iter_mut().zip(&*self.indices) {
@@ -159,7 +160,13 @@ impl RowDraws<'_> {
         if matrix.values.numbers.are_ones() {
             matrix.check_drawn_columns(self.position, self.indices)?;
         }
-        if ascend && !self.indices.is_sorted() { self.sort(matrix, sorter) } else { Ok(()) }
+        if !task.ascends() {
+            return Ok(());
+        } else if self.entries.is_some() {
+            // Whether or not these need sorting, so that the next call allocates nothing.
+            sorter.room(self.indices.len())?;
+        }
+        if self.indices.is_sorted() { Ok(()) } else { self.sort(matrix, sorter) }
     }
 
     /// The sort is stable, so it moves the estimates and the entries alike.

@@ -3,11 +3,12 @@
 //! Runs of rows go to threads, each with the most slots that its rows could fill, and the results
 //! are closed up afterwards. Every row has its own generator, so the cut makes no difference.
 
-use super::csr::{Indices, Output, RowDraws};
+use super::csr::{Indices, Output, RowDraws, check_narrow};
 use super::{Plan, Task, VerbScratch, Worker};
 use crate::crossovers::SHORT_ROW;
 use crate::error::Result;
 use crate::random::{Family, Rng};
+use crate::scheme::Scheme;
 use crate::scheme::short_rows::{Request, ShortRows};
 use crate::simd::LANES;
 use crate::system::memory::{kept, slots};
@@ -95,11 +96,12 @@ impl Run<'_> {
         mut ends: Indices,
     ) -> Result<()> {
         let (task, matrix) = (self.task, &self.task.matrix);
-        let are_ones = matrix.values.numbers.are_ones();
+        // Of ones, least variance makes all subsets equally likely, which pivotal sampling does not.
+        let has_lanes = !matrix.values.numbers.are_ones() || task.scheme != Scheme::MinVariance;
         panel.forget();
         while ends.len() > 0 {
             let (k, mut lens, mut count) = (task.draws_for(position), [0; LANES], 0);
-            let request = Request::new(task.scheme, k, task.sign, self.keys).filter(|_| !are_ones);
+            let request = Request::new(task.scheme, k, task.sign, self.keys).filter(|_| has_lanes);
             while request.is_some() && count < LANES.min(ends.len()) {
                 let len = matrix.span(position + count).len();
                 if len > SHORT_ROW || task.draws_for(position + count) != k {
@@ -146,15 +148,8 @@ impl Run<'_> {
             }
         }
         let declined = short.draw(request, matrix.values.transform(), first);
-        if let (
-            0,
-            None,
-            Output { columns: Indices::Wide(places), entries: None, values: None },
-            Indices::Wide(ends),
-        ) = (declined, matrix.columns(), &mut self.out, &mut *ends)
-        {
-            self.filled = short.list_all(places, self.filled, ends);
-            return Ok(());
+        if declined == 0 && self.out.values.is_none() {
+            return self.put_short_samples(short, first, is_one_run, ends);
         }
         for (lane, position) in positions.enumerate() {
             if declined >> lane & 1 == 1 {
@@ -172,6 +167,57 @@ impl Run<'_> {
             }
             ends.set(lane, self.filled);
         }
+        Ok(())
+    }
+
+    /// `put_row` for all the rows that `short` has sampled, with only the work that they need.
+    #[inline(always)]
+    fn put_short_samples(
+        &mut self,
+        short: &ShortRows,
+        first: usize,
+        has_checked_columns: bool,
+        ends: &mut Indices,
+    ) -> Result<()> {
+        let Self { task, worker, wide, out, filled, .. } = self;
+        let (matrix, start, mut counts) = (&task.matrix, *filled, [0; LANES]);
+        let are_places = matrix.columns().is_none() && out.entries.is_none();
+        if let (true, Indices::Wide(columns), Indices::Wide(ends)) =
+            (are_places, &mut out.columns, &mut *ends)
+        {
+            *filled = short.list_all(columns, start, ends);
+            return Ok(());
+        }
+        let is_narrow = matches!(out.columns, Indices::Narrow(_));
+        let indices = match &mut out.columns {
+            Indices::Wide(columns) => &mut columns[start..],
+            Indices::Narrow(_) => slots(wide, LANES * SHORT_ROW)?,
+        };
+        // The draws up to the end of each row.
+        let counts = &mut counts[..ends.len()];
+        *filled += short.list_all(indices, 0, counts);
+        let rows = (first..).zip(counts.iter().scan(0, |before, &count| {
+            Some(std::mem::replace(before, count as usize)..count as usize)
+        }));
+        if !are_places {
+            for (position, row) in rows {
+                if !has_checked_columns {
+                    matrix.check_columns(position)?;
+                }
+                let entries = out.entries.as_mut().map(|all| &mut all[start..][row.clone()]);
+                let indices = &mut indices[row];
+                RowDraws { position, indices, entries, estimates: None }
+                    .turn_into_columns(task, &mut worker.scheme.sorter)?;
+                if is_narrow {
+                    check_narrow(indices, matrix.row(position))?;
+                }
+            }
+        }
+        if is_narrow {
+            out.columns.write(start, &wide[..*filled - start]);
+        }
+        counts.iter_mut().for_each(|count| *count += start as i64);
+        ends.write(0, counts);
         Ok(())
     }
 
@@ -224,7 +270,7 @@ impl Run<'_> {
             entries: out.entries.as_mut().map(|entries| &mut entries[start..end]),
             estimates: out.values.is_some().then(|| &mut worker.values[..end - start]),
         };
-        draws.turn_into_columns(matrix, task.ascends(), &mut worker.scheme.sorter)?;
+        draws.turn_into_columns(task, &mut worker.scheme.sorter)?;
         let fit = match &mut out.values {
             None => Fit::All,
             Some(values) => worker
@@ -232,7 +278,8 @@ impl Run<'_> {
                 .map_err(|error| matrix.in_row(error, position))?,
         };
         if is_narrow {
-            out.columns.write(start, &wide[..end - start], matrix.row(position))?;
+            check_narrow(&wide[..end - start], matrix.row(position))?;
+            out.columns.write(start, &wide[..end - start]);
         }
         self.filled = if fit == Fit::All { end } else { out.drop_zeros(start..end, start) };
         Ok(())

@@ -6,7 +6,7 @@
 
 use bytemuck::{cast_slice, cast_slice_mut};
 
-use super::csr::{Indices, Output, RowDraws};
+use super::csr::{Indices, Output, RowDraws, check_narrow};
 use super::vector::too_large;
 use super::{Plan, Task, VerbScratch};
 use crate::error::{Error, ErrorKind, Result, fail};
@@ -51,33 +51,42 @@ impl Task<'_> {
             true => &mut draws[..count],
             false => grouping.by_row(matrix, &draws[..count], &mut offsets)?,
         };
-        let estimates = if out.values.is_some() { &mut worker.values[..count] } else { &mut [] };
-        if matrix.columns().is_some() {
+        if matrix.columns().is_some() && out.values.is_some() {
             // Whatever was drawn this time, so that the next call allocates nothing.
-            worker.scheme.sorter.room(estimates.len())?;
+            worker.scheme.sorter.room(worker.values.len())?;
+        } else if matrix.columns().is_some() && out.entries.is_some() && self.ascends() {
+            worker.scheme.sorter.room(count)?;
         }
+        let estimates = if out.values.is_some() { &mut worker.values[..count] } else { &mut [] };
+        let is_narrow = matches!(out.columns, Indices::Narrow(_));
 
         // The indices of a row are from `first` up to `first + len`, and its draws start at `start`.
         let (mut first, mut start) = (0, 0);
         for position in 0..self.rows() {
             let (len, mut end) = (matrix.span(position).len() as i64, start);
-            while let Some(draw) = draws.get_mut(end).filter(|draw| **draw < first + len) {
-                (*draw, end) = (*draw - first, end + 1);
+            for stride in [16, 1] {
+                while draws.get(end + stride - 1).is_some_and(|&draw| draw < first + len) {
+                    end += stride;
+                }
             }
             if end > start {
+                draws[start..end].iter_mut().for_each(|draw| *draw -= first);
                 let row = RowDraws {
                     position,
                     indices: &mut draws[start..end],
                     entries: out.entries.as_mut().map(|entries| &mut entries[start..end]),
                     estimates: estimates.get_mut(start..end),
                 };
-                row.turn_into_columns(matrix, self.ascends(), &mut worker.scheme.sorter)?;
-                out.columns.write(start, &draws[start..end], matrix.row(position))?;
+                row.turn_into_columns(self, &mut worker.scheme.sorter)?;
+                if is_narrow {
+                    check_narrow(&draws[start..end], matrix.row(position))?;
+                }
             }
             offsets.set(position + 1, end);
             (first, start) = (first + len, end);
         }
 
+        out.columns.write(0, draws);
         let Some(values) = &mut out.values else { return Ok(()) };
         if gain != 1.0 {
             estimates.iter_mut().for_each(|estimate| *estimate *= gain);

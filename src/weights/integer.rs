@@ -5,7 +5,7 @@
 //! the doubles have, in whatever order they are added.
 
 use bytemuck::{cast, cast_ref};
-use fearless_simd::{f64x8, i32x8, prelude::*, u8x64, u32x8, u64x8};
+use fearless_simd::{f64x8, i32x8, prelude::*, u8x16, u8x64, u32x8, u64x2, u64x8};
 
 use super::element::{Dtype, Element, TileSums};
 use crate::simd::isa::padded;
@@ -43,15 +43,15 @@ macro_rules! integer {
     };
 }
 
-integer! { u8, U8, |simd, x| i32::load(simd, &x.map(i32::from)), Some(sum_bytes(simd, x)) }
+integer! { u8, U8, |simd, x| load_bytes(simd, x), Some(sum_bytes(simd, x)) }
 integer! {
     i32, I32,
-    |simd, x| f64x8::load_array(simd, x.map(f64::from)),
+    |simd, x| less(u32x8::load_array_ref(simd, cast_ref(x)) ^ (1 << 31), pow2(31)),
     Some(sum_32::<S, true>(simd, cast_ref(x)))
 }
 integer! {
     u32, U32,
-    |simd, x| f64x8::load_array(simd, x.map(f64::from)),
+    |simd, x| less(u32x8::load_array_ref(simd, x), 0.0),
     Some(sum_32::<S, false>(simd, cast_ref(x)))
 }
 integer! {
@@ -75,6 +75,21 @@ fn padded_once<T: Copy + Default>(few: &[T]) -> [T; LANES] {
 #[inline(always)]
 fn lifted<S: Isa>(words: u64x8<S>) -> f64x8<S> {
     f64x8::from_bits(words | pow2(52).to_bits())
+}
+
+/// `words - offset`. Casts of the eight would be left to the compiler, which in a loop vectorises them
+/// across the lines, and scatters the results.
+#[inline(always)]
+fn less<S: Isa>(words: u32x8<S>, offset: f64) -> f64x8<S> {
+    let (low, high) = words.widen();
+    lifted(low.combine(high)) - (pow2(52) + offset)
+}
+
+#[inline(always)]
+fn load_bytes<S: Isa>(simd: S, bytes: &[u8; LANES]) -> f64x8<S> {
+    let bytes: u8x16<S> = u64x2::splat(simd, u64::from_le_bytes(*bytes)).bitcast();
+    let (low, high) = bytes.widen().0.widen();
+    less(low.combine(high), 0.0)
 }
 
 /// The doubles nearest to `words - offset`, where `offset` is 0 or 2^63. Before AVX-512 no instruction
@@ -115,14 +130,9 @@ fn sum_32<S: Isa, const SIGNED: bool>(simd: S, tile: &[[u32; LANES]; LANES]) -> 
         }
         (wrapped, highs, maxima) = (wrapped + x, highs + (x >> 16), maxima.max(x));
     }
-    let lows = wrapped - (highs << 16);
-    let sums = signed(highs) * pow2(16) + signed(lows);
-    TileSums { sums, maxima: u32::load(simd, &maxima.to_array()), signs: signed(signs) }
-}
-
-#[inline(always)]
-fn signed<S: Isa>(words: u32x8<S>) -> f64x8<S> {
-    i32::load(words.simd, &cast(words.to_array()))
+    let sums = less(highs, 0.0) * pow2(16) + less(wrapped - (highs << 16), 0.0);
+    let signs = if SIGNED { less(signs ^ (1 << 31), pow2(31)) } else { splat(simd, 0.0) };
+    TileSums { sums, maxima: less(maxima, 0.0), signs }
 }
 
 /// Only for numbers from 0 to below 2^49, as counts are.

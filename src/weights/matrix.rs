@@ -177,13 +177,8 @@ impl<'a> Matrix<'a> {
     /// Where in `values` all the rows are, if they lie end to end.
     pub(crate) fn contiguous_span(&self) -> Option<Range<usize>> {
         let Some(last) = self.len().checked_sub(1) else { return Some(0..0) };
-        let mut rows = 0..last;
-        let is_contiguous = match (self.layout, self.selected) {
-            (Layout::Csr { .. }, None) => true,
-            _ => {
-                self.stride() == 1 && rows.all(|row| self.span(row).end == self.span(row + 1).start)
-            }
-        };
+        let meets_next = |row| self.span(row).end == self.span(row + 1).start;
+        let is_contiguous = self.are_adjacent() || self.stride() == 1 && (0..last).all(meets_next);
         is_contiguous.then(|| self.span(0).start..self.span(last).end)
     }
 

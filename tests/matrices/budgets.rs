@@ -187,6 +187,8 @@ fn what_32_bits_cannot_hold_is_an_overflow() {
         for call in [call(&too_wide), call(&too_wide).sparsifying()] {
             call.is_refused(SPS_ERR_OVERFLOW, "row 1: the column 2147483648");
         }
+        let dense = Call { matrix: sps_dense(sps_ones(1 << 53), 1, 1 << 53), ..call(&fits) };
+        dense.is_refused(SPS_ERR_OVERFLOW, "row 0: the column");
     }
     let many = Call::sample(sps_dense(f64s(&[1.0; 2]), 2, 1), sps_per_row(1 << 30), SPS_UNIFORM, 0);
     Call { index_bits: 32, ..many }.is_refused(SPS_ERR_OVERFLOW, "2147483648");

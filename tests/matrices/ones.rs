@@ -48,6 +48,16 @@ fn every_scheme_follows_its_law() {
 }
 
 #[test]
+fn short_rows_follow_the_same_laws() {
+    let matrix = sps_strided(sps_ones(7), 30_000, 7, 0, 0);
+    for scheme in EVERY_SCHEME {
+        let drawn = Call::sample(matrix, sps_per_row(3), scheme, 90_000).run(&Ctx::new(1));
+        let mut rows = drawn.rows().map(|row| drawn.columns[row].to_vec());
+        stats::outcomes(&law(7, 3, scheme), 30_000, || rows.next().unwrap()).unwrap();
+    }
+}
+
+#[test]
 fn long_samples_are_distinct_and_even() {
     let ctx = Ctx::new(2);
     for scheme in [SPS_WITHOUT_REPLACEMENT, SPS_MIN_VARIANCE] {
