@@ -19,19 +19,20 @@ struct Input {
     runs: Runs,
 }
 
-struct Model<'a> {
-    input: &'a Typed,
+struct Model {
+    /// Of each edge's weight over the largest of its row.
+    logs: Vec<f64>,
     offsets: Vec<i64>,
     columns: Vec<i64>,
 }
 
-impl Model<'_> {
+impl Model {
     fn edges(&self, node: i64) -> Range<usize> {
         self.offsets[node as usize] as usize..self.offsets[node as usize + 1] as usize
     }
 
     fn is_live(&self, edge: usize) -> bool {
-        !self.input.reading.is_zero(self.input.numbers[edge])
+        self.logs[edge] > f64::NEG_INFINITY
     }
 
     /// Requires that the step from `node` was possible, and not less likely than e^-35.
@@ -41,8 +42,7 @@ impl Model<'_> {
         }
         let (edges, edge) = (self.edges(node), edge as usize);
         assert!(edges.contains(&edge) && self.columns[edge] == next && self.is_live(edge));
-        let ratios = self.input.reading.log_ratios(&self.input.numbers[edges.clone()]);
-        let log_weight = |at: usize| ratios[at - edges.start] - log_divisor(self.columns[at]);
+        let log_weight = |at: usize| self.logs[at] - log_divisor(self.columns[at]);
         assert!(edges.clone().all(|other| log_weight(other) < log_weight(edge) + 35.0));
     }
 }
@@ -61,7 +61,17 @@ libfuzzer_sys::fuzz_target!(|input: Input| unsafe {
     }
     let column = |&target: &u8| i64::from(target) % len as i64;
     let columns = targets.iter().cycle().take(stored as usize).map(column).collect();
-    let model = Model { input: &input, offsets, columns };
+    let row =
+        |ends: &[i64]| input.reading.log_ratios(&input.numbers[ends[0] as usize..ends[1] as usize]);
+    let mut logs = Vec::from_iter(offsets.windows(2).flat_map(row));
+    // Of a softmax, a probability too small for a double is zero. Near that edge, either is right.
+    for log in logs.iter_mut().filter(|log| input.reading.is_softmax() && **log < -690.0) {
+        if *log > -760.0 {
+            return;
+        }
+        *log = f64::NEG_INFINITY;
+    }
+    let model = Model { logs, offsets, columns };
 
     let matrix = sps_csr64(input.view, len, len, model.offsets.as_ptr(), model.columns.as_ptr());
     let used = &input.numbers[..model.offsets[len] as usize];
