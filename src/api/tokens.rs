@@ -59,7 +59,8 @@ impl Context {
     ///
     /// let rule = Decoding { top_k: 2, ..Decoding::default() };
     /// let (mut ctx, mut tokens, mut chances) = (Context::new(0, 0), [0; 2], [0.0; 2]);
-    /// let count = ctx.token_candidates(&[1.0, 3.0, 3.0, 3.0], &rule, &mut tokens, Some(&mut chances))?;
+    /// let logits = [1.0, 3.0, 3.0, 3.0];
+    /// let count = ctx.token_candidates(&logits, &rule, &mut tokens, Some(&mut chances))?;
     /// assert_eq!((count, tokens, chances), (2, [1, 2], [0.5, 0.5]));
     /// # Ok::<(), sparsample::Error>(())
     /// ```

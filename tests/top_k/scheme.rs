@@ -29,7 +29,7 @@ fn inclusion(ctx: &Ctx, weights: sps_vector, k: usize) -> Vec<f64> {
 #[test]
 fn every_verb_chooses_as_a_stable_sort_does_and_uses_no_random_number() {
     let ctx = Ctx::new(1);
-    let sizes = [0, 1, 7, 64, 65, 513, 5000, 40_001].into_iter().flat_map(shapes);
+    let sizes = [0, 1, 7, 48, 49, 64, 65, 513, 5000, 40_001].into_iter().flat_map(shapes);
     for ((name, numbers), dtype) in sizes.flat_map(|shape| FLOATS.map(|t| (shape.clone(), t))) {
         let (vector, len) = (Array::new(dtype, &numbers), numbers.len());
         let weights = Array::new(dtype, &magnitudes(&numbers));
@@ -117,8 +117,8 @@ fn bad_weights_are_named_wherever_they_lie() {
     let (ctx, mut indices) = (Ctx::new(6), [0; 2]);
     let faults = [(f64::NAN, "NaN"), (f64::INFINITY, "infinite"), (-1e-3, "negative")];
     for (dtype, (bad, word)) in FLOATS.into_iter().flat_map(|t| faults.map(|fault| (t, fault))) {
-        for (at, k) in [(0, 2), (700, 2), (700, 0), (2099, 2)] {
-            let mut numbers = vec![1.0; 2100];
+        for (at, len, k) in [(0, 2100, 2), (700, 2100, 0), (2099, 2100, 2), (10, 11, 2)] {
+            let mut numbers = vec![1.0; len];
             numbers[at] = bad;
             let (weights, out) = (Array::new(dtype, &numbers), indices.as_mut_ptr());
             let status =
@@ -190,6 +190,9 @@ fn integers_rank_as_their_doubles_do() {
         let values = Vec::from_iter(kept.iter().map(|&at| signed[at as usize] as f64));
         assert!(sparsify(&ctx, sps_i64(signed.as_ptr(), 9001), k, SPS_F64) == (kept, values));
     }
+    let status =
+        unsafe { sps_sample(ctx.0, sps_i64(signed.as_ptr(), 1024), 1, SPS_TOP_K, &mut 0, &mut 0) };
+    refused(status, SPS_ERR_VALUE, "negative");
     assert_eq!(sample(&ctx, sps_ones(1 << 50), 3), [0, 1, 2]);
     assert_eq!(inclusion(&ctx, sps_ones(3), 2), [1.0, 1.0, 0.0]);
 }

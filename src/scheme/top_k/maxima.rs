@@ -8,7 +8,7 @@
 //! 1. The numbers are checked in bulk. A NaN spoils their sum, an infinity shows in a maximum, and
 //!    a negative number in their minimum. Only then does `Vector::check` look at each.
 //! 2. The largest magnitude is the greater of the maximum and minus the minimum.
-//! 3. Floats and halves are compared as floats, and only a maximum for each lane is widened.
+//! 3. Floats and halves are compared as floats, and integers as integers. Only maxima are widened.
 
 use std::sync::atomic::{AtomicBool, Ordering};
 
@@ -21,12 +21,19 @@ use crate::simd::{Isa, LANES, Line, TILE, Tile, dispatch, flat, flat_mut, prefet
 use crate::simd::{splat, tile};
 use crate::system::memory::slots;
 use crate::system::threads::{spread, worth};
-use crate::weights::element::{Dtype, Float, FloatType};
+use crate::weights::element::{Dtype, Element, Float};
 use crate::weights::transform::load_tile;
 use crate::weights::{SHARE, Sign, Transform, Vector};
 
-/// The least size of a block. The maxima then take at most a thirty-second of the vector's size.
-const BLOCK_BYTES: usize = 256;
+/// Whole tiles, of at least 256 bytes. The maxima then take a thirty-second of the vector at most.
+#[inline(always)]
+fn block_len(dtype: Dtype) -> usize {
+    match dtype.size() {
+        1 => 4 * TILE,
+        2 => 2 * TILE,
+        _ => TILE,
+    }
+}
 
 /// A checked vector, and the largest key in each of its blocks.
 pub struct BlockMaxima<'a> {
@@ -47,7 +54,7 @@ impl<'a> BlockMaxima<'a> {
         room: &'a mut Vec<Tile>,
     ) -> Result<Self> {
         let (len, zero) = (vector.len(), vector.zero());
-        let block_len = (BLOCK_BYTES / vector.numbers.dtype().size().max(1)).max(TILE);
+        let block_len = block_len(vector.numbers.dtype());
         let tiles = slots(room, len.div_ceil(block_len * TILE).max(1))?;
         tiles[tiles.len() - 1] = [Line([zero; LANES]); LANES];
         let (lines, is_suspect) = (tiles.as_flattened_mut(), AtomicBool::new(false));
@@ -160,11 +167,16 @@ impl<V: Copy> Checks<V> {
 /// Fills `out`. Returns NaN if a number may be NaN, and otherwise less than 0 if a plain one is.
 fn find_maxima(vector: &Vector, block_len: usize, out: &mut [Line]) -> f64 {
     let whole = vector.len() / (block_len * LANES);
-    let (done, least) = match vector.numbers.dtype().float() {
-        Some(FloatType::F32) => (whole, in_floats::<f32>(vector, out)),
-        Some(FloatType::F16) => (whole, in_floats::<f16>(vector, out)),
-        Some(FloatType::BF16) => (whole, in_floats::<bf16>(vector, out)),
-        Some(FloatType::F64) | None => (0, 0.0),
+    let (done, least) = match vector.numbers.dtype() {
+        Dtype::F32 => (whole, in_floats::<f32>(vector, out)),
+        Dtype::F16 => (whole, in_floats::<f16>(vector, out)),
+        Dtype::BF16 => (whole, in_floats::<bf16>(vector, out)),
+        Dtype::U8 => (whole, in_integers::<u8>(vector, &mut out[..whole])),
+        Dtype::I32 => (whole, in_integers::<i32>(vector, &mut out[..whole])),
+        Dtype::U32 => (whole, in_integers::<u32>(vector, &mut out[..whole])),
+        Dtype::I64 => (whole, in_integers::<i64>(vector, &mut out[..whole])),
+        Dtype::U64 => (whole, in_integers::<u64>(vector, &mut out[..whole])),
+        Dtype::F64 | Dtype::Ones => (0, 0.0),
     };
     let rest = vector.slice(done * block_len * LANES..vector.len());
     least + in_doubles(&rest, block_len, &mut out[done..])
@@ -176,7 +188,7 @@ fn in_floats<E: Float>(vector: &Vector, out: &mut [Line]) -> f64 {
     let tiles = vector.numbers.typed::<E>().as_chunks::<TILE>().0;
     dispatch!(simd => {
         let mut checks = Checks { least: f32x8::splat(simd, 0.0), sum: f32x8::splat(simd, 0.0) };
-        let tiles_in_block = BLOCK_BYTES / size_of::<[E::Stored; TILE]>();
+        let tiles_in_block = block_len(E::DTYPE) / TILE;
         for (blocks, out) in tiles.chunks_exact(LANES * tiles_in_block).zip(out) {
             let mut rows = [splat(simd, 0.0); LANES];
             for (row, block) in rows.iter_mut().zip(blocks.chunks_exact(tiles_in_block)) {
@@ -194,6 +206,20 @@ fn in_floats<E: Float>(vector: &Vector, out: &mut [Line]) -> f64 {
             out.store(simd.row_maxima(rows));
         }
         checks.verdict()
+    })
+}
+
+/// Fills `out` from whole blocks.
+fn in_integers<E: Element<Stored: Ord>>(vector: &Vector, out: &mut [Line]) -> f64 {
+    let (numbers, zero) = (vector.numbers.typed::<E>(), E::Stored::default());
+    dispatch!(_simd => {
+        let mut least = zero;
+        for (out, block) in flat_mut(out).iter_mut().zip(numbers.chunks_exact(block_len(E::DTYPE))) {
+            block.as_chunks::<TILE>().0.iter().for_each(prefetch_onward);
+            let (min, max) = block.iter().fold((zero, zero), |(min, max), &x| (min.min(x), max.max(x)));
+            (*out, least) = (E::widen(max).max(-E::widen(min)), least.min(min));
+        }
+        E::widen(least)
     })
 }
 
@@ -235,7 +261,7 @@ mod tests {
     use crate::simd::at_each_level;
 
     fn agrees_with_a_scalar_loop(plain: Vector) {
-        for vector in [plain, plain.softmax(1.0).unwrap()] {
+        for vector in [Ok(plain), plain.softmax(1.0)].into_iter().flatten() {
             let key = |at| match vector.numbers.get(at) {
                 x if keys_are_magnitudes(&vector) => x.abs(),
                 x => x,
@@ -257,6 +283,10 @@ mod tests {
                 let doubles = Vec::from_iter((0..len).map(|_| rng.uniform() - 0.99));
                 let floats = Vec::from_iter(doubles.iter().map(|&x| x as f32));
                 let halves = Vec::from_iter(floats.iter().map(|&x| f16::from_f32(x).to_bits()));
+                let integers = Vec::from_iter(doubles.iter().map(|x| (x * 1e9) as i32));
+                agrees_with_a_scalar_loop(Vector::of::<i32>(&integers));
+                agrees_with_a_scalar_loop(Vector::of::<u8>(bytemuck::cast_slice(&integers)));
+                agrees_with_a_scalar_loop(Vector::of::<u64>(bytemuck::cast_slice(&doubles)));
                 agrees_with_a_scalar_loop(Vector::of::<f64>(&doubles));
                 agrees_with_a_scalar_loop(Vector::of::<f32>(&floats));
                 agrees_with_a_scalar_loop(Vector::of::<f16>(&halves));

@@ -4,10 +4,11 @@
 //! Items rank by their *key*: the magnitude of a plain number, or a logit. Keys are never scaled or
 //! exponentiated, so the ranking is exact at any scale. `maxima` makes the one pass, `shortlist`
 //! looks again at the blocks that can hold a winner, and `quickselect` ranks what it finds. Decoding
-//! is built on the same three.
+//! is built on the same three. A `short` vector needs none of them.
 
 mod maxima;
 mod quickselect;
+mod short;
 mod shortlist;
 
 pub use maxima::BlockMaxima;
@@ -24,6 +25,7 @@ use crate::weights::{Sign, Transform, Vector, Weights};
 pub struct TopKScratch {
     maxima: Vec<Tile>,
     list: Shortlist,
+    short: Vec<i64>,
 }
 
 impl TopKScratch {
@@ -39,6 +41,14 @@ impl TopKScratch {
         self.list.list_largest(&maxima, k, vector.zero())?;
         Ok(&mut self.list)
     }
+
+    /// Checks the vector, and returns the indices of its k largest, ascending.
+    fn largest(&mut self, vector: &Vector, sign: Sign, k: usize, threads: usize) -> Result<&[i64]> {
+        if vector.len() <= short::SHORT {
+            return short::largest(vector, sign, k, slots(&mut self.short, short::SHORT)?);
+        }
+        Ok(self.select(vector, sign, k, threads)?.indices())
+    }
 }
 
 /// Fills `out` as far as it can, largest first, and returns how far that is.
@@ -49,6 +59,9 @@ pub fn sample(
     sorter: &mut Sorter,
     out: &mut [i64],
 ) -> Result<usize> {
+    if vector.len() <= short::SHORT {
+        return short::ranked(vector, out);
+    }
     let list = scratch.select(vector, Sign::NonNegative, out.len(), threads)?;
     let count = list.indices().len();
     list.write_ranked(sorter, &mut out[..count]).map(|()| count)
@@ -62,7 +75,7 @@ pub fn sparsify<'a>(
     scratch: &'a mut TopKScratch,
     values: &mut Vec<f64>,
 ) -> Result<&'a [i64]> {
-    let kept = scratch.select(vector, Sign::Any, k, threads)?.indices();
+    let kept = scratch.largest(vector, Sign::Any, k, threads)?;
     let values = slots(values, kept.len())?;
     match vector.transform() {
         Transform::Plain => vector.numbers.gather(kept, values),
@@ -85,7 +98,7 @@ pub fn inclusion(
     scratch: &mut TopKScratch,
     out: &mut [f64],
 ) -> Result<()> {
-    let kept = scratch.select(vector, Sign::NonNegative, k, 1)?.indices();
+    let kept = scratch.largest(vector, Sign::NonNegative, k, 1)?;
     out.fill(0.0);
     kept.iter().for_each(|&index| out[index as usize] = 1.0);
     Ok(())

@@ -168,10 +168,11 @@ mod tests {
                     assert_eq!(cut, by_sorting(&keys, |_| 1.0, k));
                     for rounds in [HASHED_ROUNDS, 0] {
                         let (mut scrambled, mut weights) = (padded(|key| key), padded(weight));
+                        let need = share * total;
                         let cut = dispatch!(simd => {
-                            select::<_, true>(simd, &mut scrambled, &mut weights, len, share * total, rounds)
+                            select::<_, true>(simd, &mut scrambled, &mut weights, len, need, rounds)
                         });
-                        assert_eq!(cut, by_sorting(&keys, weight, share * total));
+                        assert_eq!(cut, by_sorting(&keys, weight, need));
                     }
                 }
             }

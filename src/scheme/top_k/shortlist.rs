@@ -169,26 +169,27 @@ impl Shortlist {
         let float_tiles = if is_f32 { vector.numbers.typed::<f32>().as_chunks().0 } else { &[] };
         let (float_key_bits, float_cutoff) = ((key_bits >> 32) as u32, float_at_most(cutoff));
         let (mut tile, mut stop) = (Tile::default(), None);
-        dispatch!(simd => 'blocks: for (group, maxima) in tiles.iter().enumerate().skip(first / TILE) {
-            let ahead = u64::MAX << first.saturating_sub(group * TILE);
-            for block in set_bits(split(simd, maxima, cutoff).0 & ahead).map(|bit| group * TILE + bit) {
+        dispatch!(simd => 'all: for (group, maxima) in tiles.iter().enumerate().skip(first / TILE) {
+            let passing = split(simd, maxima, cutoff).0 & u64::MAX << first.saturating_sub(group * TILE);
+            for block in set_bits(passing).map(|bit| group * TILE + bit) {
                 if len + block_len > room {
                     stop = Some(block);
-                    break 'blocks;
+                    break 'all;
                 }
                 for number in block * block_len / TILE..(block + 1) * block_len / TILE {
-                    if let Some(floats) = float_tiles.get(number) {
+                    let (keys, indices) = (&mut keys[len..], &mut indices[len..]);
+                    len += if let Some(floats) = float_tiles.get(number) {
                         let bits = floats_above(simd, floats, float_key_bits, float_cutoff);
-                        let key = |place: usize| f32::from_bits(floats[place].to_bits() & float_key_bits).into();
-                        len += append(key, number, bits, &mut keys[len..], &mut indices[len..]);
-                        continue;
-                    }
-                    let present = vector.numbers.read_tile(number, &mut tile);
-                    for line in &mut tile {
-                        line.store(f64x8::from_bits(line.load(simd).to_bits() & key_bits));
-                    }
-                    let bits = split(simd, &tile, cutoff).0 & present;
-                    len += append(|place| flat(&tile)[place], number, bits, &mut keys[len..], &mut indices[len..]);
+                        let key = |at: usize| f32::from_bits(floats[at].to_bits() & float_key_bits);
+                        append(|at| key(at).into(), number, bits, keys, indices)
+                    } else {
+                        let present = vector.numbers.read_tile(number, &mut tile);
+                        for line in &mut tile {
+                            line.store(f64x8::from_bits(line.load(simd).to_bits() & key_bits));
+                        }
+                        let bits = split(simd, &tile, cutoff).0 & present;
+                        append(|at| flat(&tile)[at], number, bits, keys, indices)
+                    };
                 }
             }
         });
