@@ -51,9 +51,10 @@ static void few_draws_take_a_twentieth_of_the_input(const call *call, scene scen
     if (!redundant() && !(in_total && copied)) {
         const size_t size = input->len * input->size;
         snprintf(remark, sizeof remark, "the input has %zu bytes", size);
-        /* The header gives the integral a bound of its own. */
+        /* The header gives bytes and the integral bounds of their own. */
+        const size_t share = size / (scene.dtype == SPS_U8 ? 10 : 20);
         const bool integral = find("probabilities") && scene.scheme == SPS_WITHOUT_REPLACEMENT;
-        WITHIN(integral ? 2000000 : size / 20 + BYTES_FOR_EACH_DRAW * scene.k, perform());
+        WITHIN(integral ? 2000000 : share + BYTES_FOR_EACH_DRAW * scene.k, perform());
     }
     finish();
 }

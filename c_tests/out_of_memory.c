@@ -73,7 +73,10 @@ int main(void) {
     for (const call *call = calls; call->name; call++) {
         prepare(call, vary(1, 0));
         const bool threaded = shares_out(), has_scheme = follows_scheme(), has_type = find("dtype");
-        const bool draws = has_scheme && strstr(call->name, "sample");
+        const bool draws = find("scheme") && strstr(call->name, "sample");
+        /* For a rule of decoding, this scheme's number means top-k and top-p. */
+        sps_scheme scheme = find("rules") ? SPS_STRATIFIED : SPS_UNIFORM;
+        if (!find("rules") && has_scheme) scheme = draws ? SPS_WITHOUT_REPLACEMENT : SPS_MIN_VARIANCE;
         finish();
         for (unsigned variant = 0; variant < VARIANTS; variant++) {
             for (size_t i = 0; i < LEN(lengths); i++) {
@@ -84,8 +87,7 @@ int main(void) {
             }
         }
         if (slowed() || !threaded) continue;
-        const sps_scheme scheme = draws ? SPS_WITHOUT_REPLACEMENT : has_scheme ? SPS_MIN_VARIANCE : 1;
-        scene scene = large(variant_of(scheme, has_type ? SPS_F32 : SPS_F64, draws && find("scheme")));
+        scene scene = large(variant_of(scheme, has_type ? SPS_F32 : SPS_F64, draws));
         scene.threads = 2;
         scene.layout = DENSE;
         fail_each_allocation(call, scene);

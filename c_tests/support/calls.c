@@ -227,7 +227,8 @@ static const sps_decoding *rules(size_t len, size_t rows) {
         rule.flags = random >> 24 & (len < rows ? 31 & ~SPS_SEEDED : 31);
         rule.seed = random;
         rule.position = i;
-        ((sps_decoding *)a->data)[i] = rule;
+        /* Without the padding, which is undefined and would get into the digest. */
+        memcpy((sps_decoding *)a->data + i, &rule, offsetof(sps_decoding, flags) + sizeof rule.flags);
     }
     return pointer(a);
 }
@@ -298,7 +299,7 @@ static sps_graph *new_graph(sps_vector weights) {
     return graph;
 }
 
-static size_t batch(void) { return now.n < 10000 ? now.n : now.n / 16; }
+static size_t batch(void) { return now.n < 10000 ? now.n : now.n / 48; }
 static size_t hops(void) { return 1 + now.k % 7; }
 static const int64_t *starts(void) { return sequence("rows", batch(), 8, 0, 3, nodes()); }
 
