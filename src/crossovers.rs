@@ -4,6 +4,8 @@
 //! Each comment ends with the arguments of `make bench-sweep SWEEP="..."` that show the times on both
 //! sides of it, and the processor that it was set on. It is in the right place if they take no step.
 
+use crate::simd::TILE;
+
 /// From so many uniform numbers on, SFC64 repays its seeding.
 ///
 /// `sample-stratified --n 100 --k 16,31,32,64`, on Zen 5.
@@ -19,6 +21,13 @@ pub const SHORT_VECTOR: usize = 256;
 /// `sample-stratified --n 64000 --k 1000,2000,2001,4000`, on Zen 5.
 pub fn sweeps(k: usize, blocks: usize) -> bool {
     k > 2 * blocks
+}
+
+/// Whether k masses, one in each of k slices, are so many that it is quicker to count those in each item.
+///
+/// `sample-stratified --n 64000 --k 8000,15999,16000,32000`, on Zen 5.
+pub fn counts_slices(k: usize, len: usize) -> bool {
+    k >= TILE && k >= len / 4
 }
 
 /// Whether k independent draws are made sooner in ascending order, and then shuffled.
@@ -62,6 +71,11 @@ pub const FEW_DESCENTS: usize = 3;
 ///
 /// `make bench ROW=rows-`, on Zen 5.
 pub const SHORT_ROW: usize = 64;
+
+/// Up to so many changes of a tree go sooner one after another than level by level.
+///
+/// `make bench ROW=set-many`, on Zen 5.
+pub const FEW_CHANGES: usize = 3;
 
 /// From so many changes of a tree on, its nodes are summed eight at a time.
 ///

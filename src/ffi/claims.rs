@@ -31,19 +31,23 @@ impl Claim {
     }
 }
 
+type MoreClaims = [Claim; MORE_CLAIMS];
+
+/// By value: lending a part of the list would keep all of it in memory.
 #[inline(never)]
-fn add(claims: &mut [Option<Claim>], claim: Claim) -> Result<()> {
-    if let Some(other) = claims.iter().flatten().find(|&&other| claim.clashes(other)) {
+fn add(mut claims: MoreClaims, place: usize, claim: Claim) -> Result<MoreClaims> {
+    if let Some(other) = claims.iter().find(|&&other| claim.clashes(other)) {
         return Err(overlap(claim.name, other.name));
     }
-    *claims.iter_mut().find(|slot| slot.is_none()).expect("no call makes more") = Some(claim);
-    Ok(())
+    claims[place] = claim;
+    Ok(claims)
 }
 
 pub(super) struct Claims {
+    len: usize,
     /// All that touches these is inlined, so that they dissolve into a few comparisons.
-    first: [Option<Claim>; FIRST_CLAIMS],
-    more: [Option<Claim>; MORE_CLAIMS],
+    first: [Claim; FIRST_CLAIMS],
+    more: MoreClaims,
     /// Whether something overlapped the first claim.
     pub(super) first_is_shared: bool,
 }
@@ -51,7 +55,8 @@ pub(super) struct Claims {
 impl Claims {
     #[inline(always)]
     pub(super) fn new() -> Self {
-        Self { first: [None; _], more: [None; _], first_is_shared: false }
+        const NONE: Claim = Claim { start: 0, bytes: 0, writes: false, name: "" };
+        Self { len: 0, first: [NONE, NONE, NONE, NONE], more: [NONE; _], first_is_shared: false }
     }
 
     /// Checks `len` items of `size` bytes. An empty array gets an address that is safe to slice.
@@ -72,28 +77,28 @@ impl Claims {
         }
         let claim = Claim { start, bytes, writes, name };
         // Written out: a loop, or a slot chosen at run time, would keep the list in memory.
-        let is_full = self.passes::<0>(claim)?
-            && self.passes::<1>(claim)?
-            && self.passes::<2>(claim)?
-            && self.passes::<3>(claim)?;
-        if is_full {
-            add(&mut self.more, claim)?;
+        self.pass::<0>(claim)?;
+        self.pass::<1>(claim)?;
+        self.pass::<2>(claim)?;
+        self.pass::<3>(claim)?;
+        if let Some(place) = self.len.checked_sub(FIRST_CLAIMS) {
+            self.more = add(self.more, place, claim)?;
         }
+        self.len += 1;
         Ok(if len == 0 { NonNull::<u128>::dangling().as_ptr().cast() } else { data.cast_mut() })
     }
 
-    /// Puts the claim in a slot that is free, or else checks it against the one there and passes on.
+    /// Checks the claim against the one in a slot, or puts it there if that is the next free one.
     #[inline(always)]
-    fn passes<const SLOT: usize>(&mut self, claim: Claim) -> Result<bool> {
-        let Some(other) = self.first[SLOT] else {
-            self.first[SLOT] = Some(claim);
-            return Ok(false);
-        };
-        if claim.clashes(other) {
+    fn pass<const SLOT: usize>(&mut self, claim: Claim) -> Result<()> {
+        let other = self.first[SLOT];
+        if SLOT == self.len {
+            self.first[SLOT] = claim;
+        } else if SLOT < self.len && claim.clashes(other) {
             self.first_is_shared = SLOT == 0;
             return Err(overlap(claim.name, other.name));
         }
-        Ok(true)
+        Ok(())
     }
 
     #[inline(always)]

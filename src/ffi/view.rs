@@ -6,7 +6,7 @@ use std::slice;
 use super::claims::Claims;
 use crate::error::{Result, fail};
 use crate::weights::element::Dtype;
-use crate::weights::{Buffer, Numbers, Vector};
+use crate::weights::{Buffer, Numbers, Transform, Vector};
 
 /// An element type. Any can be read; only SPS_F64, SPS_F32, SPS_F16 and SPS_BF16 can be written, or
 /// hold logits.
@@ -70,8 +70,51 @@ pub struct sps_buffer {
     pub dtype: sps_dtype,
 }
 
+/// C compilers copy a returned view 16 or 32 bytes at a time. A load that spans two stores waits until
+/// both have retired, which can double the time of a short call. So a view is stored in one piece.
+///
+/// # Safety
+/// `words` are the bytes of `view`, with zeros for its padding and beyond its end.
+#[inline(always)]
+#[cfg_attr(not(target_arch = "x86_64"), expect(unused_variables))]
+unsafe fn in_one_store<T>(view: T, words: [u64; 4]) -> T {
+    #[cfg(target_arch = "x86_64")]
+    if !matches!(crate::simd::level::Level::get(), crate::simd::level::Level::Baseline(_)) {
+        #[target_feature(enable = "avx2")]
+        unsafe fn store<T>(a: u64, b: u64, c: u64, d: u64) -> T {
+            let all: std::arch::x86_64::__m256i = bytemuck::cast([a, b, c, d]);
+            let mut all = std::mem::MaybeUninit::new(all);
+            unsafe {
+                // The compiler cannot see through this, and so cannot take the vector apart again.
+                std::arch::asm!("/* {} */", inout(ymm_reg) all, options(nostack, preserves_flags));
+                std::mem::transmute_copy(&all)
+            }
+        }
+        return unsafe { store(words[0], words[1], words[2], words[3]) };
+    }
+    view
+}
+
+#[inline(always)]
+fn view(
+    data: *const c_void,
+    len: usize,
+    dtype: sps_dtype,
+    transform: sps_transform,
+    temperature: f64,
+) -> sps_vector {
+    let kinds = u64::from(transform) << 32 | u64::from(dtype);
+    let words = [data as u64, len as u64, kinds, temperature.to_bits()];
+    unsafe { in_one_store(sps_vector { data, len, dtype, transform, temperature }, words) }
+}
+
 fn plain<T>(data: *const T, len: usize, dtype: sps_dtype) -> sps_vector {
-    sps_vector { data: data.cast(), len, dtype, transform: SPS_PLAIN, temperature: 1.0 }
+    view(data.cast(), len, dtype, SPS_PLAIN, 1.0)
+}
+
+fn room<T>(data: *mut T, len: usize, dtype: sps_dtype) -> sps_buffer {
+    let words = [data as u64, len as u64, dtype.into(), 0];
+    unsafe { in_one_store(sps_buffer { data: data.cast(), len, dtype }, words) }
 }
 
 /// A view of `len` doubles.
@@ -144,25 +187,25 @@ pub extern "C" fn sps_ones(len: usize) -> sps_vector {
 /// Room for `len` doubles.
 #[unsafe(no_mangle)]
 pub extern "C" fn sps_f64_out(data: *mut f64, len: usize) -> sps_buffer {
-    sps_buffer { data: data.cast(), len, dtype: SPS_F64 }
+    room(data, len, SPS_F64)
 }
 
 /// Room for `len` floats.
 #[unsafe(no_mangle)]
 pub extern "C" fn sps_f32_out(data: *mut f32, len: usize) -> sps_buffer {
-    sps_buffer { data: data.cast(), len, dtype: SPS_F32 }
+    room(data, len, SPS_F32)
 }
 
 /// Room for `len` IEEE halves.
 #[unsafe(no_mangle)]
 pub extern "C" fn sps_f16_out(data: *mut u16, len: usize) -> sps_buffer {
-    sps_buffer { data: data.cast(), len, dtype: SPS_F16 }
+    room(data, len, SPS_F16)
 }
 
 /// Room for `len` bfloat16 numbers.
 #[unsafe(no_mangle)]
 pub extern "C" fn sps_bf16_out(data: *mut u16, len: usize) -> sps_buffer {
-    sps_buffer { data: data.cast(), len, dtype: SPS_BF16 }
+    room(data, len, SPS_BF16)
 }
 
 /// Reads `logits` as softmax(logits / temperature), row by row in a matrix, without making a copy.
@@ -173,27 +216,32 @@ pub extern "C" fn sps_bf16_out(data: *mut u16, len: usize) -> sps_buffer {
 /// refuse this view.
 #[unsafe(no_mangle)]
 pub extern "C" fn sps_softmax(logits: sps_vector, temperature: f64) -> sps_vector {
-    sps_vector { transform: SPS_SOFTMAX, temperature, ..logits }
+    view(logits.data, logits.len, logits.dtype, SPS_SOFTMAX, temperature)
 }
 
 #[inline(always)]
 fn dtype_of(dtype: sps_dtype, name: &str) -> Result<Dtype> {
-    match dtype {
-        SPS_F64 => Ok(Dtype::F64),
-        SPS_F32 => Ok(Dtype::F32),
-        SPS_F16 => Ok(Dtype::F16),
-        SPS_BF16 => Ok(Dtype::BF16),
-        SPS_I32 => Ok(Dtype::I32),
-        SPS_U32 => Ok(Dtype::U32),
-        SPS_I64 => Ok(Dtype::I64),
-        SPS_U64 => Ok(Dtype::U64),
-        SPS_U8 => Ok(Dtype::U8),
-        SPS_ONES => Ok(Dtype::Ones),
-        unknown => fail!(Argument, "{name} has the unknown dtype {unknown}"),
+    use Dtype::*;
+    // From SPS_F64 to SPS_ONES.
+    match [F64, F32, F16, BF16, I32, U32, I64, U64, U8, Ones]
+        .get(dtype.wrapping_sub(SPS_F64) as usize)
+    {
+        Some(&known) => Ok(known),
+        None => fail!(Argument, "{name} has the unknown dtype {dtype}"),
+    }
+}
+
+#[inline(always)]
+fn transform_of(view: sps_vector, dtype: Dtype, name: &str) -> Result<Transform> {
+    match view.transform {
+        SPS_PLAIN => Ok(Transform::Plain),
+        SPS_SOFTMAX => Transform::softmax(dtype, view.temperature),
+        unknown => fail!(Argument, "{name} has the unknown transform {unknown}"),
     }
 }
 
 impl Claims {
+    /// Every error comes through `?`. One written straight into the result would keep that in memory.
     #[inline(always)]
     pub(super) unsafe fn vector<'a>(
         &mut self,
@@ -201,20 +249,14 @@ impl Claims {
         name: &'static str,
     ) -> Result<Vector<'a>> {
         let dtype = dtype_of(view.dtype, name)?;
-        let size = dtype.size();
         // Ones make an empty claim, so that every view takes one place in the list.
-        let (stored, size) = if size == 0 { (0, 1) } else { (view.len, size) };
+        let (stored, size) = (if dtype == Dtype::Ones { 0 } else { view.len }, dtype.size().max(1));
         let data = self.claim(view.data.cast(), stored, (size, size), false, name)?;
         if dtype == Dtype::Ones {
             Vector::ones(view.len)?;
         }
-        let vector =
-            Vector::plain(unsafe { Numbers::from_raw_parts(data, view.len, dtype) }).named(name);
-        match view.transform {
-            SPS_PLAIN => Ok(vector),
-            SPS_SOFTMAX => vector.softmax(view.temperature),
-            unknown => fail!(Argument, "{name} has the unknown transform {unknown}"),
-        }
+        let numbers = unsafe { Numbers::from_raw_parts(data, view.len, dtype) };
+        Ok(Vector::new(numbers, transform_of(view, dtype, name)?).named(name))
     }
 
     #[inline(always)]

@@ -151,7 +151,9 @@ impl Reservoir {
             let is_late = uniform >= deadline * value;
             return Ok(if is_late { Some(id) } else { jumps.time(Item { id, value }, uniform) });
         }
-        self.push_any_one(rng, id, value)
+        // Not a tail call, which would keep the result of the usual case in memory too.
+        let left_out = self.push_any_one(rng, id, value)?;
+        Ok(left_out)
     }
 
     #[inline(never)]

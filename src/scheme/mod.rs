@@ -133,11 +133,11 @@ impl Scheme {
             }
             Self::Stratified => {
                 stratified::fractions(rng, as_fractions(out));
-                sums.find_ascending(memory::kept(&mut scratch.probes)?, out);
+                sums.find_in_slices(memory::kept(&mut scratch.probes)?, out);
             }
             Self::Systematic => {
                 systematic::fractions(rng, as_fractions(out));
-                sums.find_ascending(memory::kept(&mut scratch.probes)?, out);
+                sums.find_in_slices(memory::kept(&mut scratch.probes)?, out);
             }
             Self::WithoutReplacement => {
                 return without_replacement::sample(&mut sums, rng, scratch, out);
@@ -192,11 +192,11 @@ impl Scheme {
             }
             Self::Stratified => {
                 stratified::fractions(rng, as_fractions(indices));
-                sums.find_ascending(memory::kept(&mut scratch.probes)?, indices);
+                sums.find_in_slices(memory::kept(&mut scratch.probes)?, indices);
             }
             Self::Systematic => {
                 systematic::fractions(rng, as_fractions(indices));
-                sums.find_ascending(memory::kept(&mut scratch.probes)?, indices);
+                sums.find_in_slices(memory::kept(&mut scratch.probes)?, indices);
             }
             Self::WithoutReplacement => {
                 return without_replacement::sparsify(&mut sums, rng, scratch, indices, values);

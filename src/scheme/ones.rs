@@ -9,7 +9,6 @@ use crate::system::memory::slots;
 use crate::weights::{Sign, Vector, Weights};
 
 /// As `Scheme::sample`. It fills all of `out`.
-#[inline(never)]
 pub fn sample(
     len: usize,
     scheme: Scheme,

@@ -4,11 +4,11 @@
 use super::{
     Scheme, SchemeScratch, as_fractions, stratified, systematic, uniform, without_replacement,
 };
-use crate::crossovers::SHORT_VECTOR;
+use crate::crossovers::{SHORT_VECTOR, counts_slices};
 use crate::error::Result;
 use crate::random::Rng;
 use crate::simd::sfc64::fill_uniform;
-use crate::simd::{LANES, Line, TILE, flat, flat_mut};
+use crate::simd::{LANES, Line, TILE, dispatch, flat, flat_mut};
 use crate::sums::prefix;
 use crate::weights::{Sign, UNDERFLOW_RISK, Vector, Weights};
 
@@ -34,7 +34,12 @@ pub fn sample(
     out: &mut [i64],
 ) -> Result<Option<usize>> {
     let len = vector.len();
-    if len > SHORT_VECTOR || matches!(scheme, Scheme::MinVariance | Scheme::TopK) {
+    let is_suited = match scheme {
+        Scheme::Uniform | Scheme::WithReplacement | Scheme::WithoutReplacement => true,
+        Scheme::Stratified | Scheme::Systematic => !counts_slices(out.len(), len),
+        Scheme::MinVariance | Scheme::TopK => false,
+    };
+    if len > SHORT_VECTOR || !is_suited || vector.numbers.are_ones() {
         return Ok(None);
     }
     let lines = &mut scratch.short.ends[..len.div_ceil(LANES)];
@@ -54,7 +59,12 @@ pub fn sample(
             | Scheme::Systematic,
             [only],
         ) => {
-            *only = prefix::find(ends, rng.uniform() * total) as i64;
+            let mass = rng.uniform() * total;
+            *only = if len > LANES {
+                dispatch!(simd => prefix::find_alone(simd, lines, mass))
+            } else {
+                prefix::find(ends, mass)
+            } as i64;
         }
         (Scheme::WithReplacement, _) => {
             fill_uniform(rng, as_fractions(out));
@@ -68,7 +78,7 @@ pub fn sample(
             systematic::fractions(rng, as_fractions(out));
             find_fractions(ends, total, out);
         }
-        (Scheme::WithoutReplacement, _) => return distinct(&weights, rng, scratch, out).map(Some),
+        (Scheme::WithoutReplacement, _) => return Ok(Some(distinct(weights, rng, scratch, out)?)),
     }
     Ok(Some(out.len()))
 }
@@ -82,7 +92,7 @@ fn find_fractions(ends: &[f64], total: f64, slots: &mut [i64]) {
 
 /// Draws with replacement and rejects the repeats.
 fn distinct(
-    weights: &Weights,
+    weights: Weights,
     rng: &mut Rng,
     scratch: &mut SchemeScratch,
     out: &mut [i64],
@@ -92,14 +102,18 @@ fn distinct(
     let (mut drawn, mut total) = ([0u64; SHORT_VECTOR / TILE], weights.total());
     let (mut count, mut removed) = (0, 0);
     while total >= UNDERFLOW_RISK {
-        let mut repeats = 0;
-        while count < out.len() && repeats < REPEATS {
-            let index = prefix::find(&flat(ends)[..len], rng.uniform() * total) % SHORT_VECTOR;
-            let repeat = (drawn[index / TILE] >> (index % TILE) & 1) as usize;
-            drawn[index / TILE] |= 1 << (index % TILE);
-            out[count] = index as i64;
-            (count, repeats) = (count + 1 - repeat, repeats + repeat);
-        }
+        count = dispatch!(simd => {
+            let (ends, out, mut count, mut repeats) = (&*ends, &mut *out, count, 0);
+            while count < out.len() && repeats < REPEATS {
+                let index = prefix::find_alone(simd, ends, rng.uniform() * total) % SHORT_VECTOR;
+                // The word of a short vector is known before the index is.
+                let word = if ends.len() <= LANES { &mut drawn[0] } else { &mut drawn[index / TILE] };
+                let repeat = (*word >> (index % TILE) & 1) as usize;
+                (out[count], *word) = (index as i64, *word | 1 << (index % TILE));
+                (count, repeats) = (count + 1 - repeat, repeats + repeat);
+            }
+            count
+        });
         if count == out.len() {
             return Ok(count);
         } else if removed == 0 {
@@ -109,5 +123,5 @@ fn distinct(
         removed = count;
         total = Weights::of_safe(flat(left)).prefix_sums(0, Sign::Any, ends);
     }
-    without_replacement::finish(weights, total, rng, scratch, out, count)
+    without_replacement::finish(&weights, total, rng, scratch, out, count)
 }

@@ -49,6 +49,20 @@ impl Level {
         }
     }
 
+    pub const COUNT: usize = if cfg!(target_arch = "x86_64") { 3 } else { 1 };
+
+    /// Its place in `each_level!`.
+    #[inline(always)]
+    pub fn number(self) -> usize {
+        match self {
+            Self::Baseline(_) => 0,
+            #[cfg(target_arch = "x86_64")]
+            Self::Avx2(_) => 1,
+            #[cfg(target_arch = "x86_64")]
+            Self::Avx512(_) => 2,
+        }
+    }
+
     pub fn name(self) -> &'static CStr {
         match self {
             #[cfg(target_arch = "x86_64")]
@@ -84,6 +98,29 @@ fn choose() -> u8 {
     CHOSEN.store(chosen, Ordering::Relaxed);
     chosen
 }
+
+/// `each_level!(S => expression)`: an array of the expression with `S` the type of each level's token.
+macro_rules! each_level {
+    ($isa:ident => $body:expr) => {
+        [
+            {
+                type $isa = $crate::simd::isa::Baseline;
+                $body
+            },
+            #[cfg(target_arch = "x86_64")]
+            {
+                type $isa = fearless_simd::Avx2;
+                $body
+            },
+            #[cfg(target_arch = "x86_64")]
+            {
+                type $isa = fearless_simd::Avx512;
+                $body
+            },
+        ]
+    };
+}
+pub(crate) use each_level;
 
 /// `for_level!(simd => expression)`, with the token of the chosen level but not its instructions:
 /// for an expression that only hands the token on.

@@ -3,11 +3,9 @@
 
 use fearless_simd::prelude::*;
 
-use super::{BlockSums, Descents, Drawn, node, prefix};
-use crate::crossovers::sweeps;
+use super::{BlockSums, Descents, Drawn, node};
 use crate::simd::tile::{clear, line_sums_without};
 use crate::simd::{Isa, LANES, Line, TILE, Tile, dispatch, flat, set_bits};
-use crate::weights::Sign;
 
 /// In place of an item, for a mass that landed past the weights of its block.
 pub const MISS: i64 = -1;
@@ -29,7 +27,7 @@ impl Probes {
 
     /// The batch, once it has descended to its blocks.
     #[inline(always)]
-    fn landing(&mut self) -> Landing<'_> {
+    pub(super) fn landing(&mut self) -> Landing<'_> {
         let len = self.descents.found().len();
         let (nodes, rests) = self.descents.first_tile();
         Landing { len, nodes, rests, children: &mut self.children }
@@ -135,49 +133,5 @@ impl BlockSums<'_> {
             *item = (start + place.expect("a mass has a source")) as u64;
         }
         batch.found()
-    }
-
-    /// Replaces ascending fractions of the total, held as the bits of doubles, with their items.
-    pub fn find_ascending(&self, probes: &mut Probes, slots: &mut [i64]) {
-        if sweeps(slots.len(), self.blocks()) {
-            return self.sweep(slots);
-        }
-        let mut last = 0;
-        for slots in slots.chunks_mut(Probes::BATCH) {
-            probes.descents.start(slots.len()).copy_from_slice(bytemuck::cast_slice(slots));
-            self.tree().view().find_fractions(&mut probes.descents);
-            // Two masses an ulp apart could change places by rounding.
-            for (slot, &item) in slots.iter_mut().zip(self.land_surely(probes.landing())) {
-                (*slot, last) = (item.max(last), item.max(last));
-            }
-        }
-    }
-
-    /// `find_ascending` that weighs each block once, however many masses it holds.
-    fn sweep(&self, mut slots: &mut [i64]) {
-        let (total, mut lines) = (self.total(), [Line::ZERO; 2 * LANES]);
-        let most = prefix::last_mass(total);
-        let mass = move |slot: &i64| prefix::lesser(f64::from_bits(*slot as u64) * total, most);
-        self.tree().sweep(slots.first().map_or(f64::INFINITY, mass), &mut |block, start, end| {
-            let tiles = self.tiles_of(block);
-            let (first, lines) = (tiles.start * TILE, &mut lines[..tiles.len() * LANES]);
-            let sum = self.weights().prefix_sums(first, Sign::Any, lines);
-            // Flush-to-zero may leave nothing of a sum that was taken in another order.
-            if node::is_positive(sum) {
-                let (ends, most) = (flat(lines), prefix::last_mass(sum));
-                let mut count = 0;
-                for slot in slots.iter_mut().take_while(|slot| mass(slot) < end) {
-                    let rest = prefix::lesser((mass(slot) - start).abs(), most);
-                    // A constant length unrolls the search.
-                    let is_later = ends.len() > TILE && ends[TILE - 1] <= rest;
-                    let tile = usize::from(is_later) * TILE;
-                    *slot = (first + tile + prefix::find(&ends[tile..][..TILE], rest)) as i64;
-                    count += 1;
-                }
-                slots = &mut std::mem::take(&mut slots)[count..];
-            }
-            slots.first().map_or(f64::INFINITY, mass)
-        });
-        debug_assert!(slots.is_empty());
     }
 }

@@ -6,6 +6,7 @@
 //! A `Tree` stores its weights as the leaves. A one-shot call borrows the caller's, and its leaves
 //! are the sums of their blocks (`BlockSums`).
 
+mod ascending;
 mod blocks;
 mod descent;
 mod drawn;
@@ -24,7 +25,6 @@ pub use overlay::Overlay;
 
 use crate::crossovers::{CACHED_LINES, MANY_CHANGES};
 use crate::error::Result;
-use crate::simd::sum::pairwise;
 use crate::simd::tile::load;
 use crate::simd::{Isa, LANES, Line, dispatch, flat, flat_mut, prefetch_far, splat};
 use crate::system::memory;
@@ -143,7 +143,7 @@ impl SumTree {
             sum_level(below, level);
             below = level;
         }
-        self.total = pairwise(below[0].0);
+        self.total = node::sum_anew(&below[0]);
     }
 
     pub fn rebuild(&mut self) {
@@ -162,7 +162,7 @@ impl SumTree {
                     (true, true) => sum_each(below, flat_mut(level), items, shift),
                     (true, false) => {
                         let pairs = flat_mut(level).iter_mut().zip(below);
-                        pairs.for_each(|(sum, line)| *sum = node::sum(line));
+                        pairs.for_each(|(sum, line)| *sum = node::sum_anew(line));
                     }
                     (false, true) => sum_eights(below, flat_mut(level), items, shift),
                     (false, false) => sum_all(below, level),
@@ -188,7 +188,7 @@ impl SumTree {
 fn sum_each(lines: &[Line], sums: &mut [f64], items: &[i64], shift: u32) {
     let sums = &mut sums[..lines.len()];
     for node in items.iter().map(|&item| item as usize >> shift) {
-        sums[node] = node::sum(&lines[node]);
+        sums[node] = node::sum_anew(&lines[node]);
     }
 }
 

@@ -7,7 +7,7 @@ use fearless_simd::prelude::*;
 
 use crate::simd::isa::Columns;
 use crate::simd::sum::pairwise;
-use crate::simd::{Isa, LANES, Line, flat};
+use crate::simd::{Isa, LANES, Line};
 
 /// By its bits, which flush-to-zero cannot change.
 #[inline(always)]
@@ -20,14 +20,27 @@ pub fn sum(children: &Line) -> f64 {
     pairwise(children.0)
 }
 
+/// One child, by a load of its own. A wider load of one that was just changed would have to wait until
+/// that store has retired.
+#[inline(always)]
+fn child(children: &Line, lane: usize) -> f64 {
+    // SAFETY: it reads through a reference.
+    unsafe { std::ptr::read_volatile(&children.0[lane % LANES]) }
+}
+
+/// `sum`, of children that were just changed.
+#[inline(always)]
+pub fn sum_anew(children: &Line) -> f64 {
+    pairwise(std::array::from_fn(|lane| child(children, lane)))
+}
+
 /// Gives one child a new mass, and returns the node's: `sum`, bit for bit, but only three of its
 /// additions wait for `mass`.
 #[inline(always)]
 pub fn replace(children: &mut Line, lane: usize, mass: f64) -> f64 {
-    let all = flat(std::slice::from_ref(children));
-    let [a, b] = all.as_chunks().0[(lane / 2) ^ 1];
-    let [c, d, e, f] = all.as_chunks().0[(lane / 4) ^ 1];
-    let sum = ((mass + all[lane ^ 1]) + (a + b)) + ((c + d) + (e + f));
+    let pair = |first: usize| child(children, first) + child(children, first + 1);
+    let (two, four) = ((lane & 6) ^ 2, (lane & 4) ^ 4);
+    let sum = ((mass + child(children, lane ^ 1)) + pair(two)) + (pair(four) + pair(four + 2));
     children.0[lane] = mass;
     sum
 }

@@ -2,6 +2,10 @@
 
 use std::hint::select_unpredictable;
 
+use fearless_simd::{f64x8, i64x8, prelude::*};
+
+use crate::simd::{Isa, Line};
+
 /// The first item whose prefix sum exceeds `mass`, which is not negative, and is below the last.
 ///
 /// A binary search with no branch, so that many overlap. It compares bits, which are in the order of
@@ -18,6 +22,31 @@ pub fn find(ends: &[f64], mass: f64) -> usize {
         (first, len) = (select_unpredictable(is_later, first + half, first), len - half);
     }
     first
+}
+
+/// `find` for a lone mass, which would wait for each step of the search. This counts the sums that it
+/// has passed, all at once. The last sum also pads its line.
+#[inline(always)]
+pub fn find_alone<S: Isa>(simd: S, ends: &[Line], mass: f64) -> usize {
+    match ends {
+        [only] => passed(only.load(simd), mass),
+        [first, second] => passed(first.load(simd), mass) + passed(second.load(simd), mass),
+        _ => {
+            let mut counts = i64x8::splat(simd, 0);
+            for line in ends {
+                // A true mask is -1.
+                counts -= line.load(simd).simd_le(mass).to_vector();
+            }
+            counts.to_array().into_iter().sum::<i64>() as usize
+        }
+    }
+}
+
+/// How many of some ascending sums are at most `mass`.
+#[inline(always)]
+pub fn passed<S: Isa>(ends: f64x8<S>, mass: f64) -> usize {
+    // Not `count_ones`, which the baseline has no instruction for.
+    ends.simd_le(mass).to_bitmask().trailing_ones() as usize
 }
 
 /// The largest mass that `find` takes, of a positive total.

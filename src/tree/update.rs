@@ -1,6 +1,7 @@
 //! Changes of weight and of length. One that is refused leaves every bit as it was.
 
 use super::{Tree, overflow};
+use crate::crossovers::FEW_CHANGES;
 use crate::error::{Result, fail};
 use crate::simd::{LANES, flat, flat_mut, pow2};
 use crate::system::memory;
@@ -94,6 +95,16 @@ impl Tree {
 
     #[inline(always)]
     fn store_many(&mut self, indices: &[i64], weights: &Numbers) {
+        if indices.len() <= FEW_CHANGES {
+            return weights.each_run(
+                #[inline(always)]
+                |_, run| {
+                    for (&index, weight) in indices.iter().zip(run) {
+                        self.store(index as usize, weight.abs());
+                    }
+                },
+            );
+        }
         self.sums.prefetch_ancestors(indices);
         weights.each_run(
             #[inline(always)]

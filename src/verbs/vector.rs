@@ -37,31 +37,27 @@ impl Worker {
         rng: &mut Rng,
         indices: &mut [i64],
     ) -> Result<usize> {
-        if weights.numbers.are_ones() {
-            return ones::sample(weights.len(), plan.scheme, rng, &mut self.scheme, indices);
-        }
-        match short::sample(
-            weights,
-            Sign::NonNegative,
-            plan.scheme,
-            rng,
-            &mut self.scheme,
-            indices,
-        )? {
-            Some(count) => Ok(count),
-            None => self.sample_by_blocks(weights, plan, rng, indices),
-        }
+        let short =
+            short::sample(weights, Sign::NonNegative, plan.scheme, rng, &mut self.scheme, indices)?;
+        // With a copy of the view, and no tail call, a short draw keeps both view and result in registers.
+        Ok(match short {
+            Some(count) => count,
+            None => self.sample_any(*weights, plan, rng, indices)?,
+        })
     }
 
     #[inline(never)]
-    fn sample_by_blocks(
+    fn sample_any(
         &mut self,
-        weights: &Vector,
+        weights: Vector,
         Plan { scheme, threads }: Plan,
         rng: &mut Rng,
         indices: &mut [i64],
     ) -> Result<usize> {
-        if scheme == Scheme::TopK {
+        let weights = &weights;
+        if weights.numbers.are_ones() {
+            return ones::sample(weights.len(), scheme, rng, &mut self.scheme, indices);
+        } else if scheme == Scheme::TopK {
             let SchemeScratch { top_k, sorter, .. } = &mut self.scheme;
             return top_k::sample(weights, threads, top_k, sorter, indices);
         }

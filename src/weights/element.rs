@@ -7,8 +7,10 @@ use half::{bf16, f16};
 use crate::simd::isa::padded;
 use crate::simd::{Isa, LANES, TILE};
 
-/// The types that can be read.
+/// The types that can be read. It fills a word, as `FloatType` does: a view with padding is copied in
+/// odd pieces, whose loads wait for the stores before them.
 #[derive(Clone, Copy, PartialEq, Eq, Debug)]
+#[repr(usize)]
 pub enum Dtype {
     F64,
     F32,
@@ -24,6 +26,7 @@ pub enum Dtype {
 
 /// The types that can also be written, and can hold logits.
 #[derive(Clone, Copy, PartialEq, Eq, Debug)]
+#[repr(usize)]
 pub enum FloatType {
     F64,
     F32,

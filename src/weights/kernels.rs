@@ -7,7 +7,8 @@ use super::block_pass::{sum_blocks, sum_plain_blocks};
 use super::element::{Dtype, Element, for_dtype, for_float};
 use super::transform::{Exponential, Magnitude, Map, Stored, load_tile, padded_tile};
 use super::{BlockPass, Sign, Transform, Vector, Weights, ones};
-use crate::simd::{Isa, LANES, Line, TILE, for_level, splat};
+use crate::simd::level::{Level, each_level};
+use crate::simd::{Isa, LANES, Line, TILE, splat};
 
 pub struct Kernels {
     pub weigh: fn(&Weights, usize, &mut [Line]),
@@ -17,26 +18,21 @@ pub struct Kernels {
     pub sum_blocks: fn(&Weights, usize, BlockPass) -> bool,
 }
 
-/// The table for the level `$simd` and the map `$map`.
-macro_rules! table {
-    ($simd:ident, $map:ty, $sum_blocks:ident::<$summed:ty>) => {{
-        #[inline(always)]
-        fn of<S: Isa>(_: S) -> &'static Kernels {
-            const {
-                &Kernels {
-                    weigh: table!(@ weigh::<$map>(weights, start, out)),
-                    weigh_lines: table!(@ weigh_lines::<$map>(weights, numbers, out)),
-                    sum_lines: table!(@ sum_lines::<$map>(weights, numbers, out)),
-                    prefix_sums: table!(@ prefix_sums::<$map>(weights, start, sign, out)),
-                    sum_blocks: table!(@ $sum_blocks::<$summed>(weights, start, pass)),
-                }
-            }
-        }
-        of($simd)
+/// The tables of the map `$map`, one for each level.
+macro_rules! tables {
+    ($map:ty, $sum_blocks:ident::<$summed:ty>) => {{
+        static TABLES: [Kernels; Level::COUNT] = each_level!(S => Kernels {
+            weigh: tables!(@ weigh::<$map>(weights, start, out)),
+            weigh_lines: tables!(@ weigh_lines::<$map>(weights, numbers, out)),
+            sum_lines: tables!(@ sum_lines::<$map>(weights, numbers, out)),
+            prefix_sums: tables!(@ prefix_sums::<$map>(weights, start, sign, out)),
+            sum_blocks: tables!(@ $sum_blocks::<$summed>(weights, start, pass)),
+        });
+        &TABLES
     }};
     (@ $kernel:ident::<$type:ty>($($argument:ident),+)) => {
         |$($argument),+| {
-            // SAFETY: the table is only handed out against a token of `S`.
+            // SAFETY: `Kernels::of` hands out only the table of the chosen level.
             let simd = unsafe { S::assume() };
             simd.vectorize(#[inline(always)] move || $kernel::<S, $type>(simd, $($argument),+))
         }
@@ -44,21 +40,20 @@ macro_rules! table {
 }
 
 impl Kernels {
-    /// Inlined, it would give each unit of compilation that calls it a copy of every kernel.
-    #[inline(never)]
+    #[inline(always)]
     pub fn of(vector: &Vector) -> &'static Self {
-        match vector.transform() {
+        let tables = match vector.transform() {
             Transform::Plain => for_dtype!(vector.numbers.dtype(), E => {
                 if const { matches!(E::DTYPE, Dtype::Ones) } {
-                    &ones::KERNELS
-                } else {
-                    for_level!(simd => table!(simd, Magnitude<E>, sum_plain_blocks::<E>))
+                    return &ones::KERNELS;
                 }
+                tables!(Magnitude<E>, sum_plain_blocks::<E>)
             }),
-            Transform::Softmax { logits, .. } => for_float!(logits, E => {
-                for_level!(simd => table!(simd, Exponential<E>, sum_blocks::<Exponential<E>>))
-            }),
-        }
+            Transform::Softmax { logits, .. } => {
+                for_float!(logits, E => tables!(Exponential<E>, sum_blocks::<Exponential<E>>))
+            }
+        };
+        &tables[Level::get().number()]
     }
 }
 
@@ -124,7 +119,8 @@ fn prefix_sums<S: Isa, M: Map>(
         (least, total) = (least.min(stored), total + sums[LANES - 1]);
     }
     let is_forbidden = M::HAS_SIGN && sign == Sign::NonNegative && least.simd_lt(0.0).any_true();
-    if is_forbidden { f64::NAN } else { total[0] }
+    // Not a lane of `total`, which the compiler would then carry apart from the others.
+    if is_forbidden { f64::NAN } else { out.last().map_or(0.0, |line| line.0[LANES - 1]) }
 }
 
 #[cfg(test)]
@@ -134,7 +130,7 @@ mod tests {
     use super::*;
     use crate::random::Rng;
     use crate::simd::math::LIFT;
-    use crate::simd::{at_each_level, flat};
+    use crate::simd::{at_each_level, flat, for_level};
     use crate::weights::Maxima;
 
     /// The scalar twin of every kernel is a loop over these.

@@ -69,31 +69,31 @@ impl<'a> Weights<'a> {
         threads: usize,
         mut sum: impl FnMut(&Self) -> f64,
     ) -> Result<Self> {
-        let units = match vector.transform() {
+        let mut units = match vector.transform() {
             Transform::Plain => Units::PLAIN,
             Transform::Softmax { logits, temperature } => {
-                Units::softmax(temperature, largest_logit(vector, logits, threads)?)
+                Units::softmax(temperature, largest_logit(*vector, logits, threads)?)
             }
         };
-        let mut weights = Self::with(*vector, units, 0.0);
-        weights.total = sum(&weights);
-        if !SAFE_TOTALS.contains(&weights.total) {
-            weights.recover(sign, &mut sum)?;
+        let mut total = sum(&Self::with(*vector, units, 0.0));
+        if !SAFE_TOTALS.contains(&total) {
+            (units.scale, total) = Self::with(*vector, units, total).recover(sign, &mut sum)?;
         }
-        Ok(weights)
+        Ok(Self::with(*vector, units, total))
     }
 
+    /// A better scale, and the total at that.
     #[cold]
-    fn recover(&mut self, sign: Sign, sum: &mut dyn FnMut(&Self) -> f64) -> Result<()> {
+    fn recover(mut self, sign: Sign, sum: &mut dyn FnMut(&Self) -> f64) -> Result<(f64, f64)> {
         // A zero total is summed again too: the host may be flushing subnormal results to zero.
         if let Some(rescaled) = self.rescaled(self.total) {
-            *self = Self { total: sum(&rescaled), ..rescaled };
+            self = Self { total: sum(&rescaled), ..rescaled };
         }
         if !self.total.is_finite() {
             self.vector.check(sign)?;
             return fail!(Internal, "a bug in sparsample: finite weights have no finite sum");
         }
-        Ok(())
+        Ok((self.units.scale, self.total))
     }
 
     /// `new` for a caller that wants only the total, or the weights too, in `copy`, padded with zeros.
@@ -315,7 +315,7 @@ impl<'a> Weights<'a> {
 }
 
 /// What to shift the logits by: the largest, or 0 if all are masked.
-fn largest_logit(vector: &Vector, logits: FloatType, threads: usize) -> Result<f64> {
+fn largest_logit(vector: Vector, logits: FloatType, threads: usize) -> Result<f64> {
     let (numbers, largest) = (&vector.numbers, Mutex::new(f64::NEG_INFINITY));
     let largest = if threads == 1 {
         numbers.max(logits)

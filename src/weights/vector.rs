@@ -3,7 +3,7 @@
 use std::hint::black_box;
 use std::ops::Range;
 
-use super::element::{Element, FloatType};
+use super::element::{Dtype, Element, FloatType};
 use super::{MOST_ONES, Numbers, One};
 use crate::error::{Result, fail};
 use crate::simd::tile::unequal;
@@ -25,6 +25,31 @@ pub enum Transform {
     Softmax { logits: FloatType, temperature: f64 },
 }
 
+impl Transform {
+    #[inline(always)]
+    pub fn softmax(dtype: Dtype, temperature: f64) -> Result<Self> {
+        Ok(Self::Softmax { logits: type_of_logits(dtype, temperature)?, temperature })
+    }
+}
+
+#[inline]
+fn type_of_logits(dtype: Dtype, temperature: f64) -> Result<FloatType> {
+    let Some(logits) = dtype.float() else {
+        return fail!(Argument, "logits must be of a floating-point type");
+    };
+    if !(temperature > 0.0 && temperature.is_finite()) {
+        return fail!(
+            Argument,
+            "the temperature is {temperature:?}, but must be finite and positive"
+        );
+    }
+    // The compiler may have made that a test of bits, which flush-to-zero does not touch.
+    if temperature < pow2(-1000) && black_box(black_box(temperature) * black_box(1.0)) == 0.0 {
+        return fail!(Argument, "the temperature is subnormal, which this thread takes for 0");
+    }
+    Ok(logits)
+}
+
 /// Numbers to read. Calls take anything that converts into one, such as `&[f64]` or `&Vec<f32>`.
 #[derive(Clone, Copy)]
 pub struct Vector<'a> {
@@ -35,9 +60,15 @@ pub struct Vector<'a> {
 }
 
 impl<'a> Vector<'a> {
+    /// The transform was made for numbers of this type.
+    #[inline(always)]
+    pub(crate) fn new(numbers: Numbers<'a>, transform: Transform) -> Self {
+        Self { numbers, transform, name: "weights" }
+    }
+
     #[inline(always)]
     pub(crate) fn plain(numbers: Numbers<'a>) -> Self {
-        Self { numbers, transform: Transform::Plain, name: "weights" }
+        Self::new(numbers, Transform::Plain)
     }
 
     #[inline(always)]
@@ -61,20 +92,7 @@ impl<'a> Vector<'a> {
     /// Fails unless the numbers are floats, and the temperature is finite and positive.
     #[inline]
     pub fn softmax(self, temperature: f64) -> Result<Self> {
-        let Some(logits) = self.numbers.dtype().float() else {
-            return fail!(Argument, "logits must be of a floating-point type");
-        };
-        if !(temperature > 0.0 && temperature.is_finite()) {
-            return fail!(
-                Argument,
-                "the temperature is {temperature:?}, but must be finite and positive"
-            );
-        }
-        // The compiler may have made that a test of bits, which flush-to-zero does not touch.
-        if temperature < pow2(-1000) && black_box(black_box(temperature) * black_box(1.0)) == 0.0 {
-            return fail!(Argument, "the temperature is subnormal, which this thread takes for 0");
-        }
-        Ok(Self { transform: Transform::Softmax { logits, temperature }, ..self })
+        Ok(Self { transform: Transform::softmax(self.numbers.dtype(), temperature)?, ..self })
     }
 
     /// How many numbers there are.
