@@ -6,11 +6,9 @@
  * drawn. Three verbs take any view and any scheme:
  *
  *   sps_sample     the indices drawn
- *   sps_sparsify   the indices, with values that make an unbiased sparse estimate of the input
+ *   sps_sparsify   the indices, with values that make a sparse estimate of the input: an unbiased
+ *                  one, except under SPS_TOP_K
  *   sps_inclusion  each index's probability of being drawn at least once
- *
- * Three handles keep weights between calls: sps_tree (they change), sps_alias (they do not) and
- * sps_reservoir (they stream past).
  *
  *   sps_context *ctx = sps_context_new(42, 0);
  *   const double v[] = {0.99, -0.005, 0.005, 0, 0};
@@ -19,13 +17,27 @@
  *       fprintf(stderr, "%s\n", sps_last_error());
  *   sps_context_free(ctx);
  *
+ * Types and constants come first below. The calls follow, the simplest first:
+ *
+ *   sps_context_new                  a generator and scratch memory, for every call that draws
+ *   sps_f64, sps_i32, sps_softmax    views of floats, integers and logits
+ *   sps_sample, sps_sparsify         one vector
+ *   sps_sparsify_2_4, sps_prune_2_4  N of every M: unbiased, or the largest
+ *   sps_dense, sps_sample_rows       matrices, row by row; sps_sample_matrix takes a budget
+ *   sps_sample_tokens                decoding, with top-k, top-p and min-p
+ *   sps_tree_new                     a handle for weights that change
+ *   sps_alias_new, sps_graph_new     handles for weights that do not: a vector, or a graph to walk
+ *   sps_inclusion, sps_summary       probabilities; the total and the effective sample size
+ *   sps_reservoir_new                a handle for weights that stream past
+ *
  * These rules hold for every call.
  *
  * Failure. A call that can fail returns an sps_status, and sps_last_error() names the cause and
  *   the place. A failed call changes no handle, no generator state and no input. Its output arrays
- *   hold unspecified values, its `count` is 0, and a handle that it was to create is NULL. Nothing
- *   aborts or prints, also when memory runs out. Any such call may return SPS_ERR_ARGUMENT or
- *   SPS_ERR_MEMORY; other errors are listed with the call.
+ *   hold unspecified values, its `count` is 0, and a handle that it was to create is NULL. Any such
+ *   call may return SPS_ERR_ARGUMENT or SPS_ERR_MEMORY; other errors are listed with the call. The
+ *   library never aborts or prints, also when memory runs out. But glibc ends the process if a
+ *   thread is cancelled within a call, or if after dlopen it has no memory for thread-local storage.
  *
  * Memory. You own every array. No pointer is kept after a call returns. Contiguous input is read
  *   where it lies, and needs only its element's alignment. Outputs must not overlap inputs or each
@@ -35,6 +47,7 @@
  * Weights are finite and not negative (-0.0 is zero), of any scale from subnormal to DBL_MAX, and
  *   need not sum to 1. A zero weight is never drawn, except under SPS_UNIFORM. Sums are kept in
  *   double precision, and a draw has at least 52 random bits behind it, whatever the input type.
+ *   Only unbiased 2:4 may work in single precision, and then draws on 32 bits.
  *
  * Counts. k = 0 succeeds with count 0. When fewer than k can be drawn, the call succeeds and
  *   *count says how many; with count == NULL that is SPS_ERR_EMPTY.
