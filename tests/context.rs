@@ -22,6 +22,31 @@ fn a_restored_state_repeats_its_numbers() {
 }
 
 #[test]
+fn a_seeded_context_is_as_new_whatever_it_did_before() {
+    let (used, weights) = (Ctx::new(9).with_threads(3), Ctx::new(2).exponentials(3000));
+    let mut tree = std::ptr::null_mut();
+    ok(unsafe { sps_tree_new(f64s(&weights), &mut tree) });
+    // It ends with single draws from a tree, for which a context works ahead.
+    let work = |ctx: &Ctx| {
+        let mut drawn = vec![0; 500];
+        let (batch, singles) = drawn.split_at_mut(100);
+        singles[..200].iter_mut().for_each(|slot| ok(unsafe { sps_tree_draw(ctx.0, tree, slot) }));
+        let out = batch.as_mut_ptr();
+        ok(unsafe { sps_sample(ctx.0, f64s(&weights), 100, SPS_MIN_VARIANCE, out, &mut 0) });
+        singles[200..].iter_mut().for_each(|slot| ok(unsafe { sps_tree_draw(ctx.0, tree, slot) }));
+        (drawn, ctx.state())
+    };
+    for (seed, stream) in [(0, 0), (0, 0), (1, 2), (2, 1), (u64::MAX, u64::MAX)] {
+        let new = Ctx::on_stream(seed, stream);
+        ok(unsafe { sps_context_seed(used.0, seed, stream) });
+        assert_eq!(used.state(), new.state());
+        assert_eq!(work(&used), work(&new));
+    }
+    unsafe { sps_tree_free(tree) };
+    refused(unsafe { sps_context_seed(std::ptr::null_mut(), 1, 2) }, SPS_ERR_ARGUMENT, "NULL");
+}
+
+#[test]
 fn numbers_in_bulk_are_those_that_come_one_by_one() {
     let (bulk, single) = (Ctx::on_stream(3, 4), Ctx::on_stream(3, 4));
     for len in (0..70).chain([1000]) {

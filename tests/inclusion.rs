@@ -162,6 +162,8 @@ fn independent_draws_have_their_closed_forms() {
     assert_close(&inclusion(weights, 3, SPS_WITH_REPLACEMENT), &[0.936, 0.0, 3e-31, 0.657, 0.271]);
     // The last three share the second slice and the third.
     assert_close(&inclusion(weights, 3, SPS_STRATIFIED), &[1.0, 0.0, 3e-31, 0.76, 0.3]);
+    // Evenly spaced draws hit an item at most once, unless they must hit it.
+    assert_close(&inclusion(weights, 3, SPS_SYSTEMATIC), &[1.0, 0.0, 3e-31, 0.9, 0.3]);
     for scheme in SCHEMES {
         assert_eq!(inclusion(f64s(&[2.0]), 1, scheme), [1.0]);
         assert_eq!(inclusion(f64s(&[1.0, 1e-9]), usize::MAX, scheme), [1.0; 2]);
@@ -234,6 +236,38 @@ fn logits_thousands_apart_keep_their_odds() {
     let (widest, odds) = ([f64::MAX, -f64::MAX], 1.0 / (1.0 + (-2f64).exp()));
     let view = sps_softmax(f64s(&widest), f64::MAX);
     assert_close(&inclusion(view, 1, SPS_WITH_REPLACEMENT), &[odds, 1.0 - odds]);
+}
+
+#[test]
+fn a_tiny_chance_does_not_underflow_on_the_way() {
+    for turn in 0..3 {
+        let (mut weights, mut exact) = ([1e300, 1e-100, 1e-290], [1.0, 1.0, 1e-190]);
+        weights.rotate_left(turn);
+        exact.rotate_left(turn);
+        let logits = weights.map(f64::ln);
+        for scheme in [SPS_MIN_VARIANCE, SPS_WITHOUT_REPLACEMENT] {
+            assert_close(&inclusion(f64s(&weights), 2, scheme), &exact);
+            assert_close(&inclusion(sps_softmax(f64s(&logits), 1.0), 2, scheme), &exact);
+        }
+    }
+    // The share of the second weight, 1e-318, has few digits, but its chance has all.
+    for scheme in [SPS_WITH_REPLACEMENT, SPS_STRATIFIED, SPS_SYSTEMATIC] {
+        let found = inclusion(f64s(&[1e200, 1e-118]), 1_000_000_000_000_000, scheme);
+        assert_close(&found, &[1.0, 1e-303]);
+    }
+}
+
+#[test]
+fn systematic_inclusion_matches_enumeration() {
+    let weights = Ctx::new(8).whole_weights(30);
+    for k in [1, 2, 7, 30, 200] {
+        let mut exact = [0.0; 30];
+        for (mut draws, chance) in laws::systematic(&weights, k) {
+            draws.dedup();
+            draws.iter().for_each(|&j| exact[j as usize] += chance);
+        }
+        assert_close(&inclusion(f64s(&weights), k, SPS_SYSTEMATIC), &exact);
+    }
 }
 
 #[test]

@@ -10,7 +10,8 @@ fn moments(len: usize, trials: u64, mut draw: impl FnMut() -> Entries) -> stats:
 
 #[test]
 fn every_scheme_is_unbiased() {
-    for (len, k, trials) in [(7, 2, 100_000), (90, 12, 60_000), (90, 40, 20_000)] {
+    for (len, k, trials) in [(7, 2, 100_000), (90, 12, 60_000), (90, 40, 20_000), (90, 64, 20_000)]
+    {
         for scheme in SCHEMES {
             let (ctx, vector) = (Ctx::new(1), gradient(len));
             let seen = moments(len, trials, || sparsify(&ctx, f64s(&vector), k, scheme));
@@ -42,13 +43,13 @@ fn stored_values_follow_their_formulas() {
         let vector = gradient(len);
         let (sizes, total) = (magnitudes(&vector), magnitudes(&vector).iter().sum::<f64>());
         // The same state draws the same indices under both verbs.
-        for scheme in [SPS_UNIFORM, SPS_STRATIFIED, SPS_WITHOUT_REPLACEMENT] {
+        for scheme in [SPS_UNIFORM, SPS_STRATIFIED, SPS_SYSTEMATIC, SPS_WITHOUT_REPLACEMENT] {
             let (mut due, mut remaining) = (vec![0.0; len], total);
             for (i, index) in (1..).zip(sample(&Ctx::new(3), f64s(&sizes), k, scheme)) {
                 let a = sizes[index as usize];
                 due[index as usize] += match scheme {
                     SPS_UNIFORM => len as f64 * a,
-                    SPS_STRATIFIED => total,
+                    SPS_STRATIFIED | SPS_SYSTEMATIC => total,
                     _ => remaining + (k - i) as f64 * a,
                 };
                 remaining -= a;

@@ -22,12 +22,13 @@ fn values_are_the_larger_of_the_entry_and_the_threshold() {
     let ctx = Ctx::new(2);
     for len in [9, 64, 65, 700, 20_000] {
         for (vector, dtype) in shapes(len).iter().flat_map(|v| [(v, SPS_F64), (v, SPS_BF16)]) {
-            let array = Array::new(dtype, &Vec::from_iter(vector.iter().map(|x| x.min(1e300))));
+            // The steepest shapes are moved into the range of the type.
+            let limit = if dtype == SPS_BF16 { 1e38 } else { f64::MAX };
+            let excess = vector.iter().fold(1.0, |most, x| f64::max(most, x / limit));
+            let array = Array::new(dtype, &Vec::from_iter(vector.iter().map(|x| x / excess)));
             let vector = array.numbers();
             let nonzeros = vector.iter().filter(|x| **x != 0.0).count();
-            if vector.iter().any(|x| x.is_infinite()) {
-                continue;
-            }
+            assert!(nonzeros > 1);
             for k in [1, 2, 1 + len / 100, 1 + len / 10, len / 2, len - 1].map(|k| k.min(nonzeros))
             {
                 let t = laws::threshold(&vector, k);
@@ -83,31 +84,6 @@ fn chances_of_one_in_ten_million_come_up_at_their_rate() {
     stats::rates(&[0], &[chance], trials).unwrap_err();
 }
 
-/// The law of ordered pivotal sampling, by following every duel (Deville and Tillé 1998).
-fn pivotal_law(chances: &[f64]) -> std::collections::BTreeMap<Vec<i64>, f64> {
-    let mut states = vec![(vec![], 0, 1.0)];
-    let mut held = chances[0];
-    for (next, &p) in (1..).zip(&chances[1..]) {
-        let sum = held + p;
-        let duel = |(kept, holder, chance): (Vec<i64>, i64, f64)| match sum < 1.0 - 1e-12 {
-            true => [(kept.clone(), holder, chance * held / sum), (kept, next, chance * p / sum)],
-            false => {
-                [(holder, next, 1.0 - p), (next, holder, 1.0 - held)].map(|(won, on, odds)| {
-                    ([&kept[..], &[won]].concat(), on, chance * odds / (2.0 - sum))
-                })
-            }
-        };
-        states = states.into_iter().flat_map(duel).collect();
-        held = if sum < 1.0 - 1e-12 { sum } else { sum - 1.0 };
-    }
-    let mut law = std::collections::BTreeMap::new();
-    for (mut kept, _, chance) in states {
-        kept.sort();
-        *law.entry(kept).or_default() += chance;
-    }
-    law
-}
-
 #[test]
 fn whole_samples_follow_the_law_of_pivotal_sampling() {
     let chances = [0.3, 0.9, 0.15, 0.7, 0.45, 0.6, 0.55, 0.35];
@@ -115,7 +91,7 @@ fn whole_samples_follow_the_law_of_pivotal_sampling() {
     for step in [1, 8, 64, 512, 4096] {
         let (ctx, weights) = (Ctx::new(5), spaced(&chances, step, 0.0));
         let draw = || unspaced(&sample(&ctx, f64s(&weights), 4, SPS_MIN_VARIANCE), step);
-        stats::outcomes(&pivotal_law(&chances), 60_000, draw).unwrap();
+        stats::outcomes(&laws::pivotal(&chances), 60_000, draw).unwrap();
     }
 }
 
@@ -128,7 +104,7 @@ fn a_tile_between_others_follows_the_same_law() {
         let (ctx, mut weights) = (Ctx::new(10), vec![0.0; 130]);
         places.iter().zip(chances).for_each(|(&place, chance)| weights[place] = chance * 100.0);
         let weights = Array::new(dtype, &weights);
-        stats::outcomes(&pivotal_law(&chances), 200_000, || {
+        stats::outcomes(&laws::pivotal(&chances), 200_000, || {
             let drawn = sample(&ctx, weights.view(), 6, SPS_MIN_VARIANCE);
             (0..)
                 .zip(places)

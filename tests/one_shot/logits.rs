@@ -48,3 +48,73 @@ fn logits_that_are_all_masked_give_no_draw() {
         assert!(sample(&Ctx::new(3), sps_softmax(array.view(), 1.0), 2, *scheme).is_empty());
     }
 }
+
+/// Hosts mask with a large finite number. Such items come last, and are then as likely as each other.
+#[test]
+fn finite_masks_are_drawn_evenly_once_the_other_logits_are_used_up() {
+    let (ctx, open) = (Ctx::new(4), [1.0, 0.0, -0.5]);
+    let mut law = std::collections::BTreeMap::new();
+    for (tuple, chance) in laws::ordered_tuples(&softmax(&open, 1.0), 3) {
+        law.extend((0..4).map(|quarter| ((tuple.clone(), quarter), chance)));
+    }
+    let masks = [
+        (SPS_F64, -1e9),
+        (SPS_F32, -1e9),
+        (SPS_F32, f32::MIN.into()),
+        (SPS_BF16, -1e9),
+        (SPS_F16, -65504.0),
+    ];
+    // Prefix sums; blocks; a race; a vocabulary.
+    for (masked, k, trials) in [(20, 4, 4000), (3000, 4, 2000), (400, 90, 2000), (128_256, 4, 100)]
+    {
+        for (dtype, mask) in masks {
+            let places = [0, masked / 2 + 1, masked + 2];
+            let mut logits = vec![mask; masked + 3];
+            places.iter().zip(open).for_each(|(&place, logit)| logits[place] = logit);
+            let array = Array::new(dtype, &logits);
+            let view = sps_softmax(array.view(), 1.0);
+            let rank = |index: &i64| places.binary_search(&(*index as usize));
+            let quarter = |index: i64| 4 * (index as usize - rank(&index).unwrap_err()) / masked;
+            stats::outcomes(&law, trials, || {
+                let drawn = sample(&ctx, view, k, SPS_WITHOUT_REPLACEMENT);
+                assert_eq!(std::collections::BTreeSet::from_iter(&drawn).len(), k);
+                (
+                    drawn[..3].iter().map(|index| rank(index).unwrap() as i64).collect(),
+                    quarter(drawn[3]),
+                )
+            })
+            .unwrap();
+            let quarters = tally(4, trials / 2, || {
+                let mut drawn = sample(&ctx, view, 4, SPS_MIN_VARIANCE);
+                drawn.retain(|index| rank(index).is_err());
+                assert_eq!(drawn.len(), 1);
+                vec![quarter(drawn[0]) as i64]
+            });
+            stats::frequencies(&quarters, &[1.0; 4]).unwrap();
+            for scheme in [SPS_WITH_REPLACEMENT, SPS_STRATIFIED, SPS_SYSTEMATIC] {
+                assert!(sample(&ctx, view, 100, scheme).iter().all(|index| rank(index).is_ok()));
+            }
+        }
+    }
+}
+
+#[test]
+fn logits_under_an_added_mask_keep_their_odds() {
+    let (ctx, below) = (Ctx::new(5), [0.0, -1.0, 0.5]);
+    let law = laws::ordered_tuples(&softmax(&below, 1.0), 2);
+    // Both types hold these sums exactly.
+    for (dtype, mask) in [(SPS_F64, -1e9), (SPS_F32, -1e6)] {
+        for step in [1, STEP] {
+            let logits = [below[0] + mask, below[1] + mask, below[2] + mask, 0.0];
+            let array = Array::new(dtype, &spaced(&logits, step, 2.0 * mask));
+            stats::outcomes(&law, 5000, || {
+                let drawn =
+                    sample(&ctx, sps_softmax(array.view(), 1.0), 3, SPS_WITHOUT_REPLACEMENT);
+                let drawn = unspaced(&drawn, step);
+                assert_eq!(drawn[0], 3);
+                drawn[1..].to_vec()
+            })
+            .unwrap();
+        }
+    }
+}

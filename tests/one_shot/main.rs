@@ -9,6 +9,10 @@ mod logits;
 mod matrices;
 mod refusals;
 mod replacement;
+mod short_rows;
+mod short_vectors;
+mod slices;
+mod summary;
 #[path = "../support/mod.rs"]
 mod support;
 mod threads;
@@ -16,6 +20,10 @@ mod without_replacement;
 
 use sparsample::*;
 use support::*;
+
+/// The schemes whose first draw is the item at a uniform fraction of the total, if it is the only one.
+const INVERTING: [sps_scheme; 4] =
+    [SPS_WITH_REPLACEMENT, SPS_WITHOUT_REPLACEMENT, SPS_STRATIFIED, SPS_SYSTEMATIC];
 
 fn sample(ctx: &Ctx, weights: sps_vector, k: usize, scheme: sps_scheme) -> Vec<i64> {
     let distinct = [SPS_WITHOUT_REPLACEMENT, SPS_MIN_VARIANCE].contains(&scheme);

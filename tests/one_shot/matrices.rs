@@ -27,7 +27,11 @@ pub fn rows(ctx: &Ctx, m: sps_matrix, k: usize, scheme: u32, dtype: Option<sps_d
 
 #[test]
 fn the_same_numbers_give_the_same_result_in_every_layout() {
-    let (height, width) = (70, 67);
+    // Rows that are drawn one at a time, and eight at a time.
+    [67, 64, 13].into_iter().for_each(|width| check_every_layout(70, width));
+}
+
+fn check_every_layout(height: usize, width: usize) {
     let numbers = magnitudes(&gradient(height * width));
     let entry = |row: usize, col: usize| numbers[row * width + col];
     let transposed = Vec::from_iter((0..numbers.len()).map(|j| entry(j % height, j / height)));

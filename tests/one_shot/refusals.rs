@@ -83,3 +83,37 @@ fn a_short_buffer_is_refused() {
     refused(status, SPS_ERR_CAPACITY, "values has 1 slots, but needs 2");
     assert_eq!(count, 0);
 }
+
+/// It tells the caller how far to scale down. Every input here fits a half.
+#[test]
+fn an_overflow_names_the_largest_value() {
+    let numbers = Vec::from_iter(Ctx::new(6).uniforms(500).iter().map(|u| 6e4 * u));
+    let halves = Array::new(SPS_F16, &numbers);
+    for (scheme, k) in SCHEMES.into_iter().flat_map(|scheme| [(scheme, 9), (scheme, 150)]) {
+        let entries = sparsify(&Ctx::new(7), halves.view(), k, scheme);
+        let largest = entries.iter().map(|entry| entry.1).fold(0.0, f64::max);
+        let words = format!("the largest value, {largest:e} for index");
+        let (mut indices, mut values) = (vec![0; k], Array::zeros(SPS_F16, k));
+        let (ctx, out) = (Ctx::new(7), indices.as_mut_ptr());
+        let status =
+            unsafe { sps_sparsify(ctx.0, halves.view(), k, scheme, out, values.out(), &mut 0) };
+        refused(status, SPS_ERR_OVERFLOW, &words);
+        let status = unsafe { sps_sparsify_in_place(ctx.0, halves.clone().out(), k, scheme) };
+        refused(status, SPS_ERR_OVERFLOW, &words);
+    }
+}
+
+#[test]
+fn the_largest_value_that_overflows_is_found_by_magnitude_wherever_it_lies() {
+    for (place, scheme) in
+        [0, 7, 64, 2999].into_iter().flat_map(|p| [(p, SPS_MIN_VARIANCE), (p, SPS_TOP_K)])
+    {
+        let mut numbers = vec![7e4; 3000];
+        numbers[place] = -9e5;
+        let (mut indices, mut values) = (vec![0; 3000], Array::zeros(SPS_F16, 3000));
+        let (ctx, out) = (Ctx::new(8), indices.as_mut_ptr());
+        let status =
+            unsafe { sps_sparsify(ctx.0, f64s(&numbers), 3000, scheme, out, values.out(), &mut 0) };
+        refused(status, SPS_ERR_OVERFLOW, &format!("-9e5 for index {place}, is too large for f16"));
+    }
+}

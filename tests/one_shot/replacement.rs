@@ -108,9 +108,8 @@ fn a_tail_of_one_part_in_ten_million_is_reached_where_it_lies() {
         let mass = |items: f64| 1.0 + items * f64::from(weights[1]);
         let fraction = mass(item as f64 - 0.5) / mass(100_000.0);
         let word = ((fraction * 2f64.powi(53)) as u64) << 11 | 1;
-        // The schemes that invert one random number.
-        for scheme in &SCHEMES[1..4] {
-            assert_eq!(sample(&Ctx::about_to_give(word), f32s(&weights), 1, *scheme), [item]);
+        for scheme in INVERTING {
+            assert_eq!(sample(&Ctx::about_to_give(word), f32s(&weights), 1, scheme), [item]);
         }
     }
 }

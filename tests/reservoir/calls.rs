@@ -134,7 +134,9 @@ fn a_refused_call_changes_nothing() {
 
 #[test]
 fn only_two_schemes_stream() {
-    for scheme in [0, SPS_UNIFORM, SPS_WITH_REPLACEMENT, SPS_STRATIFIED, 6] {
+    for scheme in
+        [0, SPS_UNIFORM, SPS_WITH_REPLACEMENT, SPS_STRATIFIED, SPS_SYSTEMATIC, SPS_TOP_K, 8]
+    {
         let mut handle = std::ptr::dangling_mut();
         refused(unsafe { sps_reservoir_new(1, scheme, &mut handle) }, SPS_ERR_ARGUMENT, "scheme");
         assert!(handle.is_null());

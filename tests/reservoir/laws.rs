@@ -58,6 +58,34 @@ fn draw_order_holds_across_blocks() {
     }
 }
 
+/// An offer to a full reservoir takes a short cut if its weight is between 2^-900 and 2^900.
+#[test]
+fn offers_keep_the_law_on_both_sides_of_their_short_cut() {
+    let odds = [1.0, 3.0, 0.5, 0.0, 2.0, 0.75];
+    for exponent in [-1022, -901, -900, -899, 0, 899, 900, 1020] {
+        let weights = odds.map(|odds| libm::scalbn(odds, exponent));
+        for k in [1, 2] {
+            let verdict = draw_order(Route::Offers, &weights, &odds, k, 15_000);
+            assert_eq!(verdict, Ok(()), "2^{exponent}");
+        }
+    }
+    // The product of a weight and the deadline overflows, and underflows.
+    let weights = [1e-270, 2e-270, 1e270, 1e-270, 3e270, 1e-270, 2e270];
+    assert_eq!(draw_order(Route::Offers, &weights, &weights, 2, 15_000), Ok(()));
+}
+
+#[test]
+fn long_runs_of_offers_have_the_exact_inclusion_rates() {
+    const TRIALS: u64 = 1500;
+    let (ctx, scheme) = (Ctx::new(11), SPS_WITHOUT_REPLACEMENT);
+    for (weights, k) in shapes().iter().flat_map(|weights| [(weights, 2), (weights, 40)]) {
+        let mut chances = vec![0.0; weights.len()];
+        ok(unsafe { sps_inclusion(ctx.0, f64s(weights), k, scheme, chances.as_mut_ptr()) });
+        let draw = || Route::Offers.run(&ctx, k, scheme, weights).ids();
+        included(&tally(weights.len(), TRIALS, draw), &chances, TRIALS).unwrap();
+    }
+}
+
 #[test]
 fn inclusion_matches_the_published_table() {
     let ctx = Ctx::new(2);
@@ -206,6 +234,41 @@ fn varopt_correlates_no_pair_positively() {
                 assert_eq!(stats::rates(&[count], &[independent], TRIALS), Ok(()), "{route:?}");
             }
         }
+    }
+}
+
+/// Which pairs come up depends on the cuts, and is not promised.
+#[test]
+fn varopt_keeps_its_size_rates_and_pair_bound_however_the_stream_is_cut() {
+    const TRIALS: u64 = 10_000;
+    let ctx = Ctx::new(12);
+    let cuts: [&[usize]; 8] =
+        [&[4], &[1, 3], &[2, 2], &[3, 1], &[1, 1, 2], &[1, 2, 1], &[2, 1, 1], &[1; 4]];
+    for (lens, way) in cuts.into_iter().flat_map(|lens| [0, 1, 2, 3].map(|way| (lens, way))) {
+        let mut pairs = [0; 16];
+        let counts = tally(4, TRIALS, || {
+            let (reservoir, mut first) = (Reservoir::new(2, SPS_MIN_VARIANCE), 0);
+            for piece in lens.iter().map(|&len| &[1.0; 4][..len]) {
+                match way {
+                    0 => ok(reservoir.push(&ctx, first, f64s(piece))),
+                    1 => ok(reservoir.push_ones(&ctx, first, piece.len())),
+                    2 if piece.len() == 1 => _ = reservoir.offer(&ctx, first, 1.0),
+                    _ => {
+                        let shard = Reservoir::of(&ctx, 2, SPS_MIN_VARIANCE, first as usize, piece);
+                        ok(reservoir.merge(&ctx, &shard));
+                    }
+                }
+                first += piece.len() as i64;
+            }
+            let [(low, 2.0), (high, 2.0)] = reservoir.items()[..] else {
+                panic!("{:?} from {lens:?}", reservoir.items())
+            };
+            pairs[(4 * low + high) as usize] += 1;
+            vec![low, high]
+        });
+        assert_eq!(stats::rates(&counts, &[0.5; 4], TRIALS), Ok(()), "{lens:?} {way}");
+        let bounds = pairs.map(|count| f64::min(0.25, count as f64 / TRIALS as f64));
+        assert_eq!(stats::rates(&pairs, &bounds, TRIALS), Ok(()), "{lens:?} {way}");
     }
 }
 

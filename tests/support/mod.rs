@@ -10,8 +10,15 @@ use std::ffi::CStr;
 
 use sparsample::*;
 
-pub const SCHEMES: [sps_scheme; 5] =
-    [SPS_UNIFORM, SPS_WITH_REPLACEMENT, SPS_WITHOUT_REPLACEMENT, SPS_STRATIFIED, SPS_MIN_VARIANCE];
+/// The random schemes, which are the unbiased ones. All but the first look at the weights.
+pub const SCHEMES: [sps_scheme; 6] = [
+    SPS_UNIFORM,
+    SPS_WITH_REPLACEMENT,
+    SPS_WITHOUT_REPLACEMENT,
+    SPS_STRATIFIED,
+    SPS_MIN_VARIANCE,
+    SPS_SYSTEMATIC,
+];
 
 pub struct Ctx(pub *mut sps_context);
 
@@ -59,6 +66,23 @@ impl Ctx {
         // SAFETY: the context is alive, and `out` has `len` slots.
         ok(unsafe { sps_context_uniform(self.0, out.as_mut_ptr(), len) });
         out
+    }
+
+    /// The uniform number that comes next, which stays to be drawn.
+    pub fn peek(&self) -> f64 {
+        let state = self.state();
+        let next = self.uniforms(1)[0];
+        // SAFETY: the context is alive, and the state has four words.
+        ok(unsafe { sps_context_set_state(self.0, state.as_ptr()) });
+        next
+    }
+
+    /// Whole weights below 256, which every type holds and sums exactly. A fifth are zero, but not all.
+    pub fn whole_weights(&self, len: usize) -> Vec<f64> {
+        let whole = |u: &f64| (320.0 * u - 64.0).max(0.0).floor();
+        let mut weights = Vec::from_iter(self.uniforms(len).iter().map(whole));
+        weights[len / 2] = weights[len / 2].max(1.0);
+        weights
     }
 
     /// Exp(1) weights.

@@ -124,6 +124,40 @@ fn strata_are_drawn_from_independently_and_in_order() {
 }
 
 #[test]
+fn systematic_draws_are_the_items_at_evenly_spaced_masses_of_what_is_left() {
+    let ctx = Ctx::new(19);
+    for len in LENGTHS.into_iter().chain([70_000]) {
+        for unit in [1.0, 5e-324, 2f64.powi(990)] {
+            let mut weights = ctx.whole_weights(len);
+            let tree = Tree::new(&Vec::from_iter(weights.iter().map(|weight| weight * unit)));
+            for _ in 0..2 {
+                for k in [1, 2, 3, 4, 49, 64, len, 3 * len + 1] {
+                    let due = laws::systematic_draws(&weights, k, ctx.peek());
+                    assert!(
+                        tree.sample(&ctx, k, SPS_SYSTEMATIC) == due,
+                        "{k} of {len} by {unit:e}"
+                    );
+                }
+                let positive = weights.iter().filter(|&&weight| weight > 0.0).count();
+                tree.take(&ctx, positive / 2)
+                    .iter()
+                    .for_each(|&index| weights[index as usize] = 0.0);
+            }
+        }
+    }
+}
+
+#[test]
+fn systematic_draws_stay_off_the_zeros_at_both_ends() {
+    let tree = Tree::new(&[&[0.0][..], &[0.1; 49], &[0.0]].concat());
+    for (word, k) in [0, u64::MAX].into_iter().flat_map(|word| [1, 3, 49, 490].map(|k| (word, k))) {
+        let drawn = tree.sample(&Ctx::about_to_give(word), k, SPS_SYSTEMATIC);
+        assert!(drawn.len() == k && drawn.is_sorted() && drawn[0] >= 1 && drawn[k - 1] <= 49);
+    }
+    assert_eq!(tree.sample(&Ctx::new(20), 49, SPS_SYSTEMATIC), Vec::from_iter(1..=49));
+}
+
+#[test]
 fn least_variance_draws_what_the_one_shot_call_does() {
     for (len, k) in [(3, 2), (700, 40), (700, 699), (5000, 3)] {
         let (weights, ctx) = (ragged(&Ctx::new(17), len), Ctx::new(18));

@@ -64,6 +64,11 @@ impl Tree {
         output(|index| unsafe { sps_tree_find(self.0, mass, index) }) as usize
     }
 
+    fn try_find_many(&self, masses: &[f64]) -> (sps_status, Vec<i64>) {
+        let (len, mut out) = (masses.len(), vec![-1; masses.len()]);
+        (unsafe { sps_tree_find_many(self.0, masses.as_ptr(), len, out.as_mut_ptr()) }, out)
+    }
+
     fn extremes(&self) -> Option<(f64, f64)> {
         let (mut least, mut greatest) = (0.0, 0.0);
         let status = unsafe { sps_tree_extremes(self.0, &mut least, &mut greatest) };

@@ -127,6 +127,61 @@ fn find_undoes_prefix_sum_exactly() {
 }
 
 #[test]
+fn find_many_is_a_loop_of_find() {
+    let ctx = Ctx::new(3);
+    let random = LENGTHS.into_iter().chain([140_000]).map(|len| ragged(&ctx, len));
+    let extreme = [5e-324, f64::MAX / 400.0].map(|unit| [0.0, unit, 2.0 * unit, 0.0].repeat(100));
+    for mut weights in random.chain(extreme) {
+        if weights.iter().all(|&weight| weight == 0.0) {
+            weights[0] = 1.0;
+        }
+        let tree = Tree::new(&weights);
+        // The ends of items, and the masses just below them, are where rounding shows.
+        let mut masses = vec![tree.total(), 0.0, -0.0];
+        for u in ctx.uniforms(700) {
+            let end = tree.prefix_sum((u * (tree.len() + 1) as f64) as usize);
+            masses.extend([end, end.next_down().max(0.0), u * tree.total()]);
+        }
+        for (start, len) in (0..20).chain([63, 64, 65, 2100]).flat_map(|len| [(0, len), (3, len)]) {
+            let masses = &masses[start..][..len];
+            let due = Vec::from_iter(masses.iter().map(|&mass| tree.find(mass) as i64));
+            assert_eq!(tree.try_find_many(masses), (SPS_OK, due));
+        }
+    }
+}
+
+#[test]
+fn a_few_changes_at_once_are_a_loop_of_set() {
+    let ctx = Ctx::new(4);
+    for len in LENGTHS {
+        let mut model = ragged(&ctx, len);
+        let (mut batched, single) = (Tree::new(&model), Tree::new(&model));
+        // Indices that are all the same, in one line, in one node, and anywhere.
+        for (changes, reach) in (1..=5).flat_map(|changes| [1, 3, 60, len].map(|r| (changes, r))) {
+            for (round, dtype) in [SPS_F64, SPS_F32, SPS_BF16, SPS_F64].into_iter().enumerate() {
+                let first = (ctx.uniforms(1)[0] * len as f64) as usize;
+                let index = |u: &f64| ((first + (u * reach as f64) as usize) % len) as i64;
+                let indices = Vec::from_iter(ctx.uniforms(changes).iter().map(index));
+                let weights = Array::new(dtype, &ragged(&ctx, changes));
+                ok(unsafe { sps_tree_set_many(batched.0, indices.as_ptr(), weights.view()) });
+                for (&index, weight) in indices.iter().zip(weights.numbers()) {
+                    ok(single.set(index as usize, weight));
+                    model[index as usize] = weight;
+                }
+                assert_eq!(batched.total().to_bits(), single.total().to_bits());
+                batched.assert_as_new(&model);
+                // A tree follows its extremes once it is asked for them, and a clone does not.
+                match round {
+                    0 => {}
+                    1 | 2 => assert_eq!(batched.extremes(), naive_extremes(&model)),
+                    _ => batched = batched.clone(),
+                }
+            }
+        }
+    }
+}
+
+#[test]
 fn a_huge_weight_leaves_no_residue() {
     let tree = Tree::new(&[1.0, 1.0]);
     ok(tree.set(0, 1e20));

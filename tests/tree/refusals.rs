@@ -94,6 +94,28 @@ fn places_out_of_range_are_refused() {
 }
 
 #[test]
+fn find_many_names_the_first_bad_mass() {
+    let tree = Tree::new(&[1.0, 2.0, 3.0]);
+    let faults = [
+        (f64::NAN, SPS_ERR_VALUE),
+        (-5e-324, SPS_ERR_INDEX),
+        (6f64.next_up(), SPS_ERR_INDEX),
+        (f64::INFINITY, SPS_ERR_INDEX),
+    ];
+    for (len, place) in [(1, 0), (5, 2), (40, 0), (40, 17), (3000, 2998), (3000, 2999)] {
+        for (bad, status) in faults {
+            // The total is allowed, and the last mass is bad too.
+            let mut masses = vec![6.0; len];
+            (masses[len - 1], masses[place]) = (-1.0, bad);
+            refused(tree.try_find_many(&masses).0, status, &format!("masses[{place}] is {bad:?}"));
+        }
+    }
+    let empty = Tree::new(&[0.0; 3]);
+    refused(empty.try_find_many(&[0.0]).0, SPS_ERR_EMPTY, "no positive");
+    ok(unsafe { sps_tree_find_many(empty.0, std::ptr::null(), 0, null_mut()) });
+}
+
+#[test]
 fn an_absurd_length_is_refused() {
     let tree = Tree::new(&[1.0, 2.0]);
     for len in [1 << 55, usize::MAX] {
@@ -124,7 +146,7 @@ fn too_few_without_a_count_takes_nothing() {
     let sample =
         |k, scheme| unsafe { sps_tree_sample(ctx.0, tree.0, k, scheme, slots, null_mut()) };
     refused(sample(4, SPS_WITHOUT_REPLACEMENT), SPS_ERR_EMPTY, "only 3 of 4");
-    refused(sample(4, 6), SPS_ERR_ARGUMENT, "not a scheme");
+    refused(sample(4, 8), SPS_ERR_ARGUMENT, "not a scheme");
     let status = unsafe { sps_tree_take(ctx.0, tree.0, 4, slots, null_mut()) };
     refused(status, SPS_ERR_EMPTY, "only 3 of 4");
     SCHEMES.into_iter().for_each(|scheme| ok(sample(0, scheme)));
