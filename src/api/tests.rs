@@ -1,4 +1,5 @@
-//! What only a test from within can reach: every path that draws from SFC64, at its extreme words.
+//! What only a test from within can reach: every path that draws from SFC64, at its extreme words,
+//! and a context's thread count.
 
 use crate::simd::sfc64::extreme;
 use crate::{Alias, Context, Matrix, Scheme, Tree, Vector};
@@ -75,4 +76,12 @@ fn extreme_words_never_pick_a_zero_from_a_short_row() {
             indices
         });
     }
+}
+
+#[test]
+fn seeding_keeps_the_thread_count() {
+    let mut ctx = Context::new(1, 0);
+    ctx.set_threads(3);
+    ctx.seed(2, 5);
+    assert_eq!((ctx.threads, ctx.state()), (3, Context::new(2, 5).state()));
 }

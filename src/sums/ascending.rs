@@ -165,3 +165,77 @@ fn fill_by_counts<S: Isa>(
     following.inspect(|line| slots[last..][..LANES].copy_from_slice(line));
     last
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::random::Rng;
+    use crate::sums::{BlockScratch, Detail};
+    use crate::weights::Vector;
+
+    /// The items that counting finds at the fractions (i + offset) / k, and those that a search finds.
+    fn counted_and_searched(weights: Vector, offsets: &[f64]) -> [Vec<i64>; 2] {
+        assert!(counts_slices(offsets.len(), weights.len()));
+        let (mut scratch, mut probes) = (BlockScratch::default(), Probes::default());
+        let sums =
+            BlockSums::build(&weights, Sign::NonNegative, Detail::Sum, 1, &mut scratch).unwrap();
+        let width = 1.0 / offsets.len() as f64;
+        let fraction = |(slice, u): (usize, &f64)| ((slice as f64 + u) * width).to_bits() as i64;
+        let mut counted = Vec::from_iter(offsets.iter().enumerate().map(fraction));
+        let mut searched = counted.clone();
+        sums.find_in_slices(&mut probes, &mut counted);
+        sums.find_ascending(&mut probes, &mut searched);
+        [counted, searched]
+    }
+
+    /// Runs of zeros and of positive weights, from single items to several blocks.
+    fn runs(rng: &mut Rng, len: usize) -> Vec<u8> {
+        let mut weights = Vec::new();
+        while weights.len() < len {
+            let (longest, most) = (1 << rng.below(9), [1, 2, 9, 256][rng.below(4) as usize]);
+            weights.extend((0..=rng.below(longest)).map(|_| rng.below(most) as u8));
+        }
+        weights.truncate(len);
+        weights[rng.below(len as u64) as usize] = 255;
+        weights
+    }
+
+    fn each_case(check: impl Fn(&mut Rng, Vector, &[u8], usize)) {
+        crate::simd::at_each_level(|| {
+            let mut rng = Rng::new(1, 0);
+            for len in [1, 7, 64, 65, 128, 129, 300, 2000].repeat(20) {
+                let bytes = runs(&mut rng, len);
+                let tenths = Vec::from_iter(bytes.iter().map(|&byte| 0.1 * f64::from(byte)));
+                for k in [len / 4, len, 20 * len + 1].map(|k| k.max(TILE)) {
+                    check(&mut rng, Vector::from(&bytes), &bytes, k);
+                    check(&mut rng, Vector::from(&tenths), &bytes, k);
+                }
+            }
+        });
+    }
+
+    #[test]
+    fn counting_finds_the_items_that_a_search_finds() {
+        each_case(|rng, weights, _, k| {
+            let offsets = Vec::from_iter((0..k).map(|_| rng.uniform()));
+            let [counted, searched] = counted_and_searched(weights, &offsets);
+            assert_eq!(counted, searched);
+        });
+    }
+
+    /// There the two may round differently, and pick neighbours.
+    #[test]
+    fn fractions_at_the_ends_of_their_slices_find_no_zero() {
+        each_case(|rng, weights, bytes, k| {
+            let end = |_| [0.0, 1f64.next_down()][rng.below(2) as usize];
+            let [counted, searched] =
+                counted_and_searched(weights, &Vec::from_iter((0..k).map(end)));
+            assert!(counted.is_sorted() && searched.is_sorted());
+            for (a, b) in counted.into_iter().zip(searched) {
+                let (low, high) = (a.min(b) as usize, a.max(b) as usize);
+                assert!(bytes[low] > 0 && bytes[high] > 0);
+                assert!(bytes[low..high].iter().skip(1).all(|&byte| byte == 0));
+            }
+        });
+    }
+}
