@@ -4,8 +4,8 @@
 use super::wide::Wide;
 use crate::error::Result;
 use crate::simd::tile::line_sums_without;
-use crate::simd::{LANES, Line, TILE, Tile};
-use crate::sums::{BlockScratch, BlockSums, Detail, node};
+use crate::simd::{Isa, LANES, Line, TILE, Tile, dispatch};
+use crate::sums::{BlockScratch, BlockSums, Detail, prefix};
 use crate::system::memory;
 use crate::weights::{Sign, Vector};
 
@@ -115,15 +115,25 @@ pub struct Block {
 
 impl Block {
     /// The place that lies this `fraction` of the way through its weight.
-    #[inline]
     pub fn locate(&self, fraction: f64) -> usize {
-        let (row, rest) = node::step_surely(&self.line_sums, fraction * node::sum(&self.line_sums));
-        row * LANES + node::step_surely(&self.weights[row], rest).0
+        dispatch!(simd => {
+            let (row, rest) = step(simd, &self.line_sums, |sum| fraction * sum);
+            row * LANES + step(simd, &self.weights[row], |_| rest).0
+        })
     }
 
     /// The same within one of its lines.
-    #[inline]
     pub fn locate_in_line(&self, row: usize, fraction: f64) -> usize {
-        node::step_surely(&self.weights[row], fraction * self.line_sums.0[row]).0
+        dispatch!(simd => step(simd, &self.weights[row], |sum| fraction * sum).0)
     }
+}
+
+/// The positive weight that holds `mass(their sum)`, however that is rounded; and the part within it.
+#[inline(always)]
+fn step<S: Isa>(simd: S, weights: &Line, mass: impl Fn(f64) -> f64) -> (usize, f64) {
+    let ends = simd.scan(weights.load(simd));
+    let sum = ends[LANES - 1];
+    let mass = prefix::lesser(mass(sum), f64::from_bits(sum.to_bits().saturating_sub(1)));
+    let lane = prefix::passed(ends, mass).min(LANES - 1);
+    (lane, mass - (ends[lane] - weights.0[lane]).min(mass))
 }

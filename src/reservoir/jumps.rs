@@ -33,6 +33,19 @@ impl Ranked for Entry {
     }
 }
 
+/// The block in which a jump from the start of `block` ends, or an earlier one that is crowded; and what
+/// is left of the jump. Out of line, it keeps its numbers in registers.
+#[inline(never)]
+fn pass_over(sums: &[f64], mut block: usize, rate: f64, mut jump: f64) -> (usize, f64) {
+    while let Some(due) = sums.get(block).map(|sum| sum * rate)
+        && due <= jump
+        && due <= CROWDED
+    {
+        (block, jump) = (block + 1, jump - due);
+    }
+    (block, jump)
+}
+
 pub struct Jumps {
     k: usize,
     /// Once there are k, the last to arrive is at the front. Within a call, candidates follow them.
@@ -167,14 +180,9 @@ impl Jumps {
                 part = round.until(deadline);
             }
             // A jump is measured in arrivals due, so it outlasts a change of rate.
-            let due = loop {
-                let Some(sum) = chunk.sums().get(block) else { return arrivals };
-                let due = sum * part.rate;
-                if jump < due || due > CROWDED {
-                    break due;
-                }
-                jump -= due;
-                block += 1;
+            (block, jump) = pass_over(chunk.sums(), block, part.rate, jump);
+            let Some(due) = chunk.sums().get(block).map(|sum| sum * part.rate) else {
+                return arrivals;
             };
             chunk.open(block, &mut tile);
             let len = TILE.min(chunk.len() - block * TILE);

@@ -7,6 +7,7 @@ pub mod short;
 pub mod short_rows;
 pub mod stratified;
 pub mod systematic;
+pub mod tiny;
 pub mod top_k;
 pub mod uniform;
 mod with_replacement;

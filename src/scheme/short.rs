@@ -13,7 +13,7 @@ use crate::sums::prefix;
 use crate::weights::{Sign, UNDERFLOW_RISK, Vector, Weights};
 
 /// After so many repeats, the sums forget what was drawn.
-const REPEATS: usize = 4;
+pub(super) const REPEATS: usize = 4;
 
 #[derive(Default)]
 pub struct ShortScratch {
@@ -60,11 +60,7 @@ pub fn sample(
             [only],
         ) => {
             let mass = rng.uniform() * total;
-            *only = if len > LANES {
-                dispatch!(simd => prefix::find_alone(simd, lines, mass))
-            } else {
-                prefix::find(ends, mass)
-            } as i64;
+            *only = dispatch!(simd => prefix::find_alone(simd, lines, mass)) as i64;
         }
         (Scheme::WithReplacement, _) => {
             fill_uniform(rng, as_fractions(out));
@@ -106,8 +102,7 @@ fn distinct(
             let (ends, out, mut count, mut repeats) = (&*ends, &mut *out, count, 0);
             while count < out.len() && repeats < REPEATS {
                 let index = prefix::find_alone(simd, ends, rng.uniform() * total) % SHORT_VECTOR;
-                // The word of a short vector is known before the index is.
-                let word = if ends.len() <= LANES { &mut drawn[0] } else { &mut drawn[index / TILE] };
+                let word = &mut drawn[index / TILE];
                 let repeat = (*word >> (index % TILE) & 1) as usize;
                 (out[count], *word) = (index as i64, *word | 1 << (index % TILE));
                 (count, repeats) = (count + 1 - repeat, repeats + repeat);

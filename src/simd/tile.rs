@@ -25,9 +25,11 @@ pub fn unequal(tile: &Tile, other: f64) -> u64 {
 /// Zeroes the weights whose bits are set, and returns the sum of each line.
 pub fn line_sums_without(tile: &mut Tile, bits: u64) -> Line {
     dispatch!(simd => {
-        clear(simd, tile, bits);
-        Line(simd.row_sums(load(simd, tile)).to_array())
-    })
+            if bits != 0 {
+     clear(simd, tile, bits);
+    }
+            Line(simd.row_sums(load(simd, tile)).to_array())
+        })
 }
 
 /// Zeroes the weights whose bits are set.

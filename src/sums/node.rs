@@ -72,13 +72,6 @@ pub fn step(children: &Line, mass: f64) -> (usize, f64) {
     (lane, mass - starts[lane])
 }
 
-/// `step` to a positive child, wherever rounding has carried the mass.
-#[inline(always)]
-pub fn step_surely(children: &Line, mass: f64) -> (usize, f64) {
-    let (lane, rest) = step(children, mass);
-    (nearest_positive(&children.0, lane).unwrap_or(lane), rest)
-}
-
 /// `step` in a node for each lane of a register, as three binary choices: each of `nodes` becomes its
 /// child, and each of `masses` the part within that. Returns the children's masses.
 #[inline(always)]

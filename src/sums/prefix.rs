@@ -28,18 +28,12 @@ pub fn find(ends: &[f64], mass: f64) -> usize {
 /// has passed, all at once. The last sum also pads its line.
 #[inline(always)]
 pub fn find_alone<S: Isa>(simd: S, ends: &[Line], mass: f64) -> usize {
-    match ends {
-        [only] => passed(only.load(simd), mass),
-        [first, second] => passed(first.load(simd), mass) + passed(second.load(simd), mass),
-        _ => {
-            let mut counts = i64x8::splat(simd, 0);
-            for line in ends {
-                // A true mask is -1.
-                counts -= line.load(simd).simd_le(mass).to_vector();
-            }
-            counts.to_array().into_iter().sum::<i64>() as usize
-        }
+    let mut counts = i64x8::splat(simd, 0);
+    for line in ends {
+        // A true mask is -1.
+        counts -= line.load(simd).simd_le(mass).to_vector();
     }
+    counts.to_array().into_iter().sum::<i64>() as usize
 }
 
 /// How many of some ascending sums are at most `mass`.

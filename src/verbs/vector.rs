@@ -4,7 +4,7 @@ use super::VerbScratch;
 use super::csr::{Indices, Output};
 use crate::error::{Error, ErrorKind, Result};
 use crate::random::Rng;
-use crate::scheme::{Scheme, SchemeScratch, ones, short, top_k};
+use crate::scheme::{Scheme, SchemeScratch, ones, short, tiny, top_k};
 use crate::sums::{BlockScratch, BlockSums};
 use crate::system::memory::slots;
 use crate::system::threads::{spread, worth};
@@ -37,6 +37,9 @@ impl Worker {
         rng: &mut Rng,
         indices: &mut [i64],
     ) -> Result<usize> {
+        if tiny::sample(weights, plan.scheme, rng, indices) {
+            return Ok(indices.len());
+        }
         let short =
             short::sample(weights, Sign::NonNegative, plan.scheme, rng, &mut self.scheme, indices)?;
         // With a copy of the view, and no tail call, a short draw keeps both view and result in registers.

@@ -114,10 +114,13 @@ impl DenseTiles {
         rate: f64,
     ) -> Transitions {
         if self.spare == 0 {
-            for line in self.prefixes.as_flattened_mut() {
-                line.store(f64x8::from_bits(chain.source.words(simd) & 0x7fff_7fff_7fff_7fff));
+            // A copy stays in registers. A short vector needs fewer, and none for its last tile.
+            let mut source = chain.source.clone();
+            self.spare = STOCK.min(design.sums.weights().vector().numbers.tiles() - 1);
+            for line in self.prefixes[..self.spare].as_flattened_mut() {
+                line.store(f64x8::from_bits(source.words(simd) & 0x7fff_7fff_7fff_7fff));
             }
-            self.spare = STOCK;
+            chain.source = source;
         }
         self.spare -= 1;
         let prefix = &self.prefixes[self.spare % STOCK];
