@@ -4,8 +4,6 @@
 //! Each comment ends with the arguments of `make bench-sweep SWEEP="..."` that show the times on both
 //! sides of it, and the processor that it was set on. It is in the right place if they take no step.
 
-use crate::simd::TILE;
-
 /// From so many uniform numbers on, SFC64 repays its seeding.
 ///
 /// `sample-stratified --n 100 --k 16,31,32,64`, on Zen 5.
@@ -27,7 +25,7 @@ pub fn sweeps(k: usize, blocks: usize) -> bool {
 ///
 /// `sample-stratified --n 64000 --k 8000,15999,16000,32000`, on Zen 5.
 pub fn counts_slices(k: usize, len: usize) -> bool {
-    k >= TILE && k >= len / 4
+    k >= 64 && k >= len / 4
 }
 
 /// Whether k independent draws are made sooner in ascending order, and then shuffled.

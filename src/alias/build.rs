@@ -29,7 +29,8 @@ impl Builder {
         slots[len..].fill(FINISHED);
         self.lights.restart([0, capacity as i64 - 1]);
         self.heavies.restart([capacity as i64, i64::MAX]);
-        pair(slots, self, capacity, index_bits);
+        // For the shifts of the higher levels, which need no particular register.
+        dispatch!(_simd => pair(slots, self, capacity, index_bits));
         bytemuck::cast_slice(&slots[..len])
     }
 }
@@ -139,7 +140,7 @@ impl Queue {
 
 /// Turns masses into buckets in one sweep (Hübschle-Schneider and Sanders 2022). A donor tops up
 /// light items until it is light itself, and then the next heavy item tops it up and takes over.
-#[inline(never)]
+#[inline(always)]
 fn pair(
     slots: &mut [u64],
     Builder { lights, heavies }: &mut Builder,

@@ -1,11 +1,14 @@
 //! One pushed vector, checked and summed in blocks of 64. A reservoir takes items out of it in
 //! rounds, and reads again only the blocks whose sums call for it.
 
+use fearless_simd::prelude::*;
+
 use super::wide::Wide;
-use crate::error::Result;
+use crate::error::{Result, out_of_line};
+use crate::random::Rng;
 use crate::simd::tile::line_sums_without;
-use crate::simd::{Isa, LANES, Line, TILE, Tile, dispatch};
-use crate::sums::{BlockScratch, BlockSums, Detail, prefix};
+use crate::simd::{Isa, LANES, Line, TILE, Tile, dispatch, flat};
+use crate::sums::{BlockScratch, BlockSums, Children, Detail, Landing, prefix};
 use crate::system::memory;
 use crate::weights::{Sign, Vector};
 
@@ -75,10 +78,26 @@ impl<'a> Chunk<'a> {
         self.item(index)
     }
 
+    /// Whether nothing has been taken from a block.
+    #[inline]
+    pub fn is_whole(&self, block: usize) -> bool {
+        self.taken[block] == 0
+    }
+
+    /// An item from each of up to 64 whole blocks, in proportion to its weight. Their steps overlap.
+    pub fn draw_from(&self, blocks: &[u64], rng: &mut Rng, mut visit: impl FnMut((i64, f64))) {
+        let (nodes, rests) = (&mut [0; TILE], &mut [0.0; TILE]);
+        for ((node, rest), &block) in nodes.iter_mut().zip(&mut *rests).zip(blocks) {
+            (*node, *rest) = (block, rng.uniform() * self.sums()[block as usize]);
+        }
+        let batch = Landing { len: blocks.len(), nodes, rests, children: &mut Children::default() };
+        self.sums.land_surely(batch).iter().for_each(|&index| visit(self.item(index as usize)));
+    }
+
     #[inline]
     pub fn open(&self, block: usize, out: &mut Block) {
         self.sums.weights().weigh(block * TILE, &mut out.weights);
-        out.line_sums = line_sums_without(&mut out.weights, self.taken[block]);
+        line_sums_without(&mut out.weights, self.taken[block], &mut out.line_sums);
     }
 
     /// Brings the sums up to date with what was taken. Weights that were too small for the scale of
@@ -132,8 +151,11 @@ impl Block {
 #[inline(always)]
 fn step<S: Isa>(simd: S, weights: &Line, mass: impl Fn(f64) -> f64) -> (usize, f64) {
     let ends = simd.scan(weights.load(simd));
-    let sum = ends[LANES - 1];
-    let mass = prefix::lesser(mass(sum), f64::from_bits(sum.to_bits().saturating_sub(1)));
-    let lane = prefix::passed(ends, mass).min(LANES - 1);
-    (lane, mass - (ends[lane] - weights.0[lane]).min(mass))
+    let (sum, bounds) = (ends[LANES - 1], [Line::ZERO, Line(ends.to_array())]);
+    let (mass, starts) = (mass(sum), &flat(&bounds)[LANES - 1..]);
+    let lane = match prefix::passed(ends, mass) {
+        LANES.. => out_of_line(|| starts[1..].iter().filter(|&&end| end < sum).count()),
+        lane => lane,
+    };
+    (lane, mass - starts[lane])
 }

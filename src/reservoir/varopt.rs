@@ -15,6 +15,7 @@ use crate::random::Rng;
 use crate::saved::{Reader, Writer};
 use crate::simd::tile::above;
 use crate::simd::{LANES, TILE, set_bits};
+use crate::sums::Probes;
 use crate::system::memory;
 
 const SIGN: u64 = 1 << 63;
@@ -229,11 +230,20 @@ impl VarOpt {
             Light::new(chunk.item(start + place))
         };
         let (mut pivot, mut tile) = (Pivot::new(), Block::default());
-        let mut duel = |run, weight: f64| {
+        // Whole blocks that have won are opened together.
+        let (mut blocks, mut won) = ([0; Probes::BATCH], 0);
+        let mut duel = |run: (usize, usize), weight: f64| {
             if weight > 0.0
                 && let Some(winner) = pivot.duel(run, weight * rate, rng)
             {
-                self.pool.push(pick(winner, rng));
+                if winner.1 < TILE || !chunk.is_whole(winner.0 / TILE) {
+                    return self.pool.push(pick(winner, rng));
+                }
+                (blocks[won], won) = ((winner.0 / TILE) as u64, won + 1);
+                if won == blocks.len() {
+                    chunk.draw_from(&blocks, rng, |item| self.pool.push(Light::new(item)));
+                    won = 0;
+                }
             }
         };
         for (block, &sum) in chunk.sums().iter().enumerate() {
@@ -251,6 +261,9 @@ impl VarOpt {
                     (start..).zip(weights).for_each(|(index, &weight)| duel((index, 1), weight));
                 }
             }
+        }
+        if won > 0 {
+            chunk.draw_from(&blocks[..won], rng, |item| self.pool.push(Light::new(item)));
         }
         pivot.undecided().map(|(run, chance)| (pick(run, rng), chance))
     }

@@ -134,11 +134,11 @@ impl Scheme {
             }
             Self::Stratified => {
                 stratified::fractions(rng, as_fractions(out));
-                sums.find_in_slices(memory::kept(&mut scratch.probes)?, out);
+                sums.find_in_slices(memory::kept(&mut scratch.probes)?, None, out);
             }
             Self::Systematic => {
-                systematic::fractions(rng, as_fractions(out));
-                sums.find_in_slices(memory::kept(&mut scratch.probes)?, out);
+                let shared = systematic::fractions(rng, as_fractions(out));
+                sums.find_in_slices(memory::kept(&mut scratch.probes)?, Some(shared), out);
             }
             Self::WithoutReplacement => {
                 return without_replacement::sample(&mut sums, rng, scratch, out);
@@ -193,11 +193,11 @@ impl Scheme {
             }
             Self::Stratified => {
                 stratified::fractions(rng, as_fractions(indices));
-                sums.find_in_slices(memory::kept(&mut scratch.probes)?, indices);
+                sums.find_in_slices(memory::kept(&mut scratch.probes)?, None, indices);
             }
             Self::Systematic => {
-                systematic::fractions(rng, as_fractions(indices));
-                sums.find_in_slices(memory::kept(&mut scratch.probes)?, indices);
+                let shared = systematic::fractions(rng, as_fractions(indices));
+                sums.find_in_slices(memory::kept(&mut scratch.probes)?, Some(shared), indices);
             }
             Self::WithoutReplacement => {
                 return without_replacement::sparsify(&mut sums, rng, scratch, indices, values);

@@ -4,8 +4,11 @@
 use super::stratified::into_slices;
 use crate::random::Rng;
 
+/// Returns u.
 #[inline]
-pub fn fractions(rng: &mut Rng, out: &mut [f64]) {
-    out.fill(rng.uniform());
+pub fn fractions(rng: &mut Rng, out: &mut [f64]) -> f64 {
+    let shared = rng.uniform();
+    out.fill(shared);
     into_slices(out);
+    shared
 }

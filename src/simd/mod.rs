@@ -74,6 +74,20 @@ pub fn lane_numbers<S: Isa>(simd: S) -> f64x8<S> {
     f64x8::load_array(simd, [0.0, 1.0, 2.0, 3.0, 4.0, 5.0, 6.0, 7.0])
 }
 
+/// `x`, computed by itself. On x86-64 the compiler would pair it with a neighbour in one vector, whose
+/// shuffles lengthen a chain of latencies.
+#[inline(always)]
+pub fn scalar(x: f64) -> f64 {
+    #[cfg(target_arch = "x86_64")]
+    // SAFETY: there is no instruction in it.
+    let x = unsafe {
+        let out;
+        std::arch::asm!("/* {} */", inout(xmm_reg) x => out, options(pure, nomem, nostack, preserves_flags));
+        out
+    };
+    x
+}
+
 /// 2^`exponent`, for a normal result.
 pub const fn pow2(exponent: i32) -> f64 {
     f64::from_bits(((1023 + exponent) as u64) << 52)

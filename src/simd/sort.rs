@@ -94,7 +94,7 @@ fn sort(from: &mut [u64], to: &mut [u64], buckets: &mut Buckets) {
     }
     let is_cached = from.len() <= CACHED;
     let count = match is_cached {
-        true => from.len() * 3 / 2,
+        true => from.len() * 3 / 8 * 4,
         false => (from.len() / SCATTERED_LEN).clamp(64, SCATTERED),
     };
     let shift = (high - low).leading_zeros();
@@ -138,27 +138,51 @@ fn sort(from: &mut [u64], to: &mut [u64], buckets: &mut Buckets) {
 #[inline(never)]
 fn scatter<C>(from: &[u64], labels: &[u16], counts: &mut [C], to: &mut [u64]) -> usize
 where
-    C: AddAssign + From<u8> + Into<u64> + Ord + Copy,
+    C: AddAssign + From<u8> + Into<u64> + Ord + bytemuck::Pod,
 {
     let (zero, one) = (C::from(0), C::from(1));
     counts.fill(zero);
     labels.iter().for_each(|&label| counts[usize::from(label)] += one);
     let longest = dispatch!(_simd => counts.iter().fold(zero, |most, &count| count.max(most)));
-    let mut end = zero;
-    for count in counts.iter_mut() {
-        end += std::mem::replace(count, end);
+    if size_of::<C>() == size_of::<u16>() {
+        start_narrow_buckets(cast_slice_mut(counts));
+    } else {
+        counts.iter_mut().fold(zero, |mut end, count| {
+            end += std::mem::replace(count, end);
+            end
+        });
     }
-    for (&word, &label) in from.iter().zip(labels) {
+    let mut claim = |label: u16| {
         let next = &mut counts[usize::from(label)];
         let place = (*next).into() as usize;
         *next += one;
-        to[place] = word;
-        // Only runs beyond the cache have wide counts.
-        if size_of::<C>() > size_of::<u16>() {
-            prefetch(to, place + LANES);
+        place
+    };
+    // Places are claimed in groups, so that no count is read behind a store to an unknown address.
+    let ((groups, last), (words, few)) = (labels.as_chunks::<4>(), from.as_chunks::<4>());
+    for (&words, &group) in words.iter().zip(groups) {
+        for (place, word) in group.map(&mut claim).into_iter().zip(words) {
+            to[place] = word;
+            // Only runs beyond the cache have wide counts.
+            if size_of::<C>() > size_of::<u16>() {
+                prefetch(to, place + LANES);
+            }
         }
     }
+    few.iter().zip(last).for_each(|(&word, &label)| to[claim(label)] = word);
     longest.into() as usize
+}
+
+/// Turns counts into the sums of those before them, four at a time: a product adds each quarter of a
+/// word to the higher ones.
+fn start_narrow_buckets(counts: &mut [[u16; 4]]) {
+    const ONES: u64 = 0x0001_0001_0001_0001;
+    let mut end = 0;
+    for four in counts {
+        let ends = bytemuck::cast::<_, u64>(*four).wrapping_mul(ONES);
+        *four = bytemuck::cast((ends << 16) + end * ONES);
+        end += ends >> 48;
+    }
 }
 
 /// Sorts nearly every bucket of up to four words, without a branch.

@@ -22,13 +22,13 @@ pub fn unequal(tile: &Tile, other: f64) -> u64 {
     })
 }
 
-/// Zeroes the weights whose bits are set, and returns the sum of each line.
-pub fn line_sums_without(tile: &mut Tile, bits: u64) -> Line {
+/// Zeroes the weights whose bits are set, and writes the sum of each line.
+pub fn line_sums_without(tile: &mut Tile, bits: u64, sums: &mut Line) {
     dispatch!(simd => {
             if bits != 0 {
      clear(simd, tile, bits);
     }
-            Line(simd.row_sums(load(simd, tile)).to_array())
+            sums.store(simd.row_sums(load(simd, tile)));
         })
 }
 
@@ -106,7 +106,9 @@ mod tests {
             assert_eq!(above(&tile, 0.3), bits(|x| x > 0.3));
             assert_eq!(unequal(&tile, 0.0), bits(|x| x != 0.0));
             set_bits(gone).for_each(|at| flat_mut(&mut due)[at] = 0.0);
-            assert_eq!(line_sums_without(&mut tile, gone).0, due.map(|line| pairwise(line.0)));
+            let mut sums = Line::ZERO;
+            line_sums_without(&mut tile, gone, &mut sums);
+            assert_eq!(sums.0, due.map(|line| pairwise(line.0)));
         });
     }
 }

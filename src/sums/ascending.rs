@@ -31,8 +31,9 @@ impl BlockSums<'_> {
         }
     }
 
-    /// `find_ascending`, where fraction i of k lies between i / k and (i + 1) / k.
-    pub fn find_in_slices(&self, probes: &mut Probes, slots: &mut [i64]) {
+    /// `find_ascending`, where fraction i of k lies between i / k and (i + 1) / k. If every one is
+    /// (i + u) / k, `shared` is that u.
+    pub fn find_in_slices(&self, probes: &mut Probes, shared: Option<f64>, slots: &mut [i64]) {
         if !counts_slices(slots.len(), self.weights().len()) {
             return self.find_ascending(probes, slots);
         }
@@ -40,7 +41,7 @@ impl BlockSums<'_> {
         self.tree().sweep(0.0, &mut |block, start, end| {
             if let Some((first, ends)) = self.prefix_sums(block, &mut lines) {
                 let span = Span { start, end, total: self.total() };
-                filled = dispatch!(simd => fill_by_counts(simd, first, ends, span, slots, filled));
+                filled = dispatch!(simd => fill_by_counts(simd, first, ends, span, shared, slots, filled));
             }
             end
         });
@@ -128,6 +129,7 @@ fn fill_by_counts<S: Isa>(
     first: usize,
     ends: &mut [Line],
     Span { start, end, total }: Span,
+    shared: Option<f64>,
     slots: &mut [i64],
     mut filled: usize,
 ) -> usize {
@@ -141,28 +143,36 @@ fn fill_by_counts<S: Isa>(
         let x = within
             .simd_gt(0.0)
             .select(mass.simd_lt(total).select(mass * rate, splat(simd, 2.0)), zero);
-        let slice = (x * k as f64).min((k - 1) as f64).floor();
+        let mut slice = (x * k as f64).min((k - 1) as f64).floor();
+        if let Some(u) = shared {
+            slice = (x * k as f64 - slice).simd_gt(u).select(slice + 1.0, slice).max(filled as f64);
+        }
         *slices = ((slice + pow2(52)).to_bits() - pow2(52).to_bits()).to_array();
         line.store(x);
     }
-    let (counts, mut last) = (&mut counts.as_flattened_mut()[..ends.len() * LANES], filled);
-    for (count, x) in counts.iter_mut().zip(flat(ends)) {
-        let slice = *count as usize;
-        last = last.max(slice + usize::from(slots[slice] < x.to_bits() as i64));
-        *count = last as u64;
+    let counts = &mut counts.as_flattened_mut()[..ends.len() * LANES];
+    for (count, x) in counts.iter_mut().zip(flat(ends)).filter(|_| shared.is_none()) {
+        let is_below = slots[*count as usize] < x.to_bits() as i64;
+        *count = (*count + u64::from(is_below)).max(filled as u64);
     }
+    let last = counts[counts.len() - 1] as usize;
     // Each item is written to a whole line of slots, for most with no branch. Later items overwrite the
     // excess, and the fractions that follow the block are put back.
-    let following = slots[last..].first_chunk::<LANES>().copied();
-    for (&count, item) in counts.iter().zip(first as i64..) {
-        let count = count as usize;
-        match slots[filled..].first_chunk_mut::<LANES>() {
-            Some(line) if following.is_some() && count - filled <= LANES => *line = [item; LANES],
-            _ => slots[filled..count].fill(item),
+    let counts = counts.iter().map(|&count| count as usize).zip(first as i64..);
+    let Some(&following) = slots[last..].first_chunk::<LANES>() else {
+        counts.for_each(|(count, item)| {
+            slots[std::mem::replace(&mut filled, count)..count].fill(item)
+        });
+        return last;
+    };
+    for (count, item) in counts {
+        slots[filled..][..LANES].fill(item);
+        if count > filled + LANES {
+            slots[filled..count].fill(item);
         }
         filled = count;
     }
-    following.inspect(|line| slots[last..][..LANES].copy_from_slice(line));
+    slots[last..][..LANES].copy_from_slice(&following);
     last
 }
 

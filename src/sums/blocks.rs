@@ -153,10 +153,11 @@ impl<'a> BlockSums<'a> {
         blocks().for_each(|block| flat_mut(self.own.tree.leaves_mut())[block] = DUE);
         for block in blocks() {
             if self.sums()[block] == DUE {
-                let mut sum = 0.0;
+                let (mut sum, mut lines) = (0.0, Line::ZERO);
                 for number in self.tiles_of(block) {
                     self.weights.weigh(number * TILE, &mut tile);
-                    sum += node::sum(&line_sums_without(&mut tile, gone(number)));
+                    line_sums_without(&mut tile, gone(number), &mut lines);
+                    sum += node::sum(&lines);
                 }
                 flat_mut(self.own.tree.leaves_mut())[block] = sum;
             }

@@ -23,7 +23,7 @@ pub struct Probes {
 impl Probes {
     /// Each step is a long chain of latencies, which a batch overlaps. A larger one has more lines on
     /// their way from memory than a processor keeps track of.
-    pub const BATCH: usize = 16;
+    pub const BATCH: usize = 32;
 
     /// The batch, once it has descended to its blocks.
     #[inline(always)]
@@ -77,36 +77,37 @@ impl BlockSums<'_> {
         let (weights, len) = (self.weights(), batch.len);
         let (nodes, lines) = (&mut batch.nodes[..len], batch.children.as_flattened_mut());
         nodes.iter().for_each(|&block| self.prefetch(block as usize));
-        if self.tiles_of(0).len() == 1 && gone.is_none() {
-            weights.sum_lines(nodes, lines);
-        } else {
-            let mut tile = Tile::default();
-            for ((node, rest), sums) in nodes.iter_mut().zip(&mut *batch.rests).zip(lines) {
-                let tiles = self.tiles_of(*node as usize);
-                for number in tiles.clone() {
-                    *node = number as u64;
-                    match gone.map_or(0, |gone| gone.bits(number)) {
-                        0 => weights.sum_lines(&[*node], std::slice::from_mut(sums)),
-                        bits => {
-                            weights.weigh(number * TILE, &mut tile);
-                            *sums = line_sums_without(&mut tile, bits);
-                        }
-                    }
-                    if number + 1 == tiles.end || *rest < node::sum(sums) {
-                        break;
-                    }
-                    *rest -= node::sum(sums);
-                }
+        let gone_from = |tile: u64| gone.map_or(0, |gone| gone.bits(tile as usize));
+        // Sums the lines of each tile. Few have lost items, and a mask of those spares a branch for each.
+        let sum_lines = |tiles: &[u64], lines: &mut [Line]| {
+            weights.sum_lines(tiles, lines);
+            let mut thinned = 0;
+            for (at, &tile) in tiles.iter().enumerate().filter(|_| gone.is_some()) {
+                thinned |= u64::from(gone_from(tile) != 0) << at;
+            }
+            for at in set_bits(thinned) {
+                let mut left = Tile::default();
+                weights.weigh(tiles[at] as usize * TILE, &mut left);
+                line_sums_without(&mut left, gone_from(tiles[at]), &mut lines[at]);
+            }
+            thinned
+        };
+        if self.tiles_of(0).len() == 2 {
+            nodes.iter_mut().for_each(|node| *node *= 2);
+            sum_lines(nodes, lines);
+            for ((node, rest), sums) in nodes.iter_mut().zip(&mut *batch.rests).zip(&*lines) {
+                let is_later = *rest >= node::sum(sums);
+                *rest -= f64::from(is_later) * node::sum(sums);
+                *node += u64::from(is_later);
             }
         }
+        let thinned = sum_lines(nodes, lines);
         batch.step();
         let (nodes, lines) = (&batch.nodes[..len], batch.children.as_flattened_mut());
         weights.weigh_lines(nodes, lines);
-        if let Some(gone) = gone {
-            dispatch!(simd => for (&node, line) in nodes.iter().zip(lines) {
-                let bits = gone.bits(node as usize / LANES) >> (node as usize % LANES * LANES);
-                clear(simd, std::slice::from_mut(line), bits);
-            });
+        for at in set_bits(thinned) {
+            let bits = gone_from(nodes[at] / LANES as u64) >> (nodes[at] as usize % LANES * LANES);
+            dispatch!(simd => clear(simd, &mut lines[at..=at], bits));
         }
         batch.step()
     }

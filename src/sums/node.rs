@@ -7,7 +7,7 @@ use fearless_simd::prelude::*;
 
 use crate::simd::isa::Columns;
 use crate::simd::sum::pairwise;
-use crate::simd::{Isa, LANES, Line};
+use crate::simd::{Isa, LANES, Line, scalar};
 
 /// By its bits, which flush-to-zero cannot change.
 #[inline(always)]
@@ -24,8 +24,7 @@ pub fn sum(children: &Line) -> f64 {
 /// that store has retired.
 #[inline(always)]
 fn child(children: &Line, lane: usize) -> f64 {
-    // SAFETY: it reads through a reference.
-    unsafe { std::ptr::read_volatile(&children.0[lane % LANES]) }
+    scalar(children.0[lane % LANES])
 }
 
 /// `sum`, of children that were just changed.
@@ -38,9 +37,10 @@ pub fn sum_anew(children: &Line) -> f64 {
 /// additions wait for `mass`.
 #[inline(always)]
 pub fn replace(children: &mut Line, lane: usize, mass: f64) -> f64 {
-    let pair = |first: usize| child(children, first) + child(children, first + 1);
+    let pair = |first: usize| scalar(child(children, first) + child(children, first + 1));
     let (two, four) = ((lane & 6) ^ 2, (lane & 4) ^ 4);
-    let sum = ((mass + child(children, lane ^ 1)) + pair(two)) + (pair(four) + pair(four + 2));
+    let sum =
+        ((mass + child(children, lane ^ 1)) + pair(two)) + scalar(pair(four) + pair(four + 2));
     children.0[lane] = mass;
     sum
 }

@@ -50,7 +50,9 @@ impl Maxima {
     }
 }
 
-/// Most draws need no maxima, and then no magnitudes either: a negative number is a fault anyway.
+/// The usual passes get constants for their settings, which leaves out some arithmetic. Most draws need
+/// no maxima, and then no magnitudes either: a negative number is a fault anyway. Sparsifying needs no
+/// check of signs.
 #[inline(always)]
 pub fn sum_plain_blocks<S: Isa, E: Element>(
     simd: S,
@@ -67,6 +69,11 @@ pub fn sum_plain_blocks<S: Isa, E: Element>(
         && weights.units.scale == 1.0
     {
         sum_blocks::<S, Identity<E>>(simd, weights, start, BlockPass { maxima: &mut [], ..pass })
+    } else if !E::INTEGER && pass.sign == Sign::Any && pass.maxima.is_empty() {
+        let pass = BlockPass { sign: Sign::Any, maxima: &mut [], ..pass };
+        sum_blocks::<S, Magnitude<E>>(simd, weights, start, pass)
+    } else if !E::INTEGER && pass.sign == Sign::Any {
+        sum_blocks::<S, Magnitude<E>>(simd, weights, start, BlockPass { sign: Sign::Any, ..pass })
     } else {
         sum_blocks::<S, Magnitude<E>>(simd, weights, start, pass)
     }
