@@ -8,6 +8,12 @@ fn main() {
     #[cfg(feature = "header")]
     write_header(Path::new(&variable("CARGO_MANIFEST_DIR")), &out);
     name_shared_library(&out);
+    // Unoptimised, each inlined copy of a function keeps stack slots of its own, and a kernel's frame
+    // would reach a megabyte. So inlining is forced only under this.
+    println!("cargo:rustc-check-cfg=cfg(optimised)");
+    if variable("OPT_LEVEL") != "0" {
+        println!("cargo:rustc-cfg=optimised");
+    }
     // The tests compile C programs with `cc`, which must be told the target.
     println!("cargo:rustc-env=SPARSAMPLE_TARGET={}", variable("TARGET"));
     println!("cargo:rerun-if-changed=src/ffi");

@@ -71,33 +71,6 @@
 #define SPS_VERSION_PATCH 0
 
 /**
- * The cuts are made at temperature 1, and only the draw at the rule's temperature.
- */
-#define SPS_TEMPERATURE_LAST 1
-
-/**
- * Min-p comes before top-k and top-p.
- */
-#define SPS_MIN_P_FIRST 2
-
-/**
- * Top-k keeps all the tokens that tie with the k-th.
- */
-#define SPS_KEEP_TIES 4
-
-/**
- * The draw comes from the rule's seed and position. The token then depends on the row and its rule
- * alone: not on the context, the row's place or the other rows. All pairs of seed and position are
- * independent. A call whose rules all have this leaves the context's generator alone.
- */
-#define SPS_SEEDED 8
-
-/**
- * The log-probability is that under softmax(logits), before temperature and cuts.
- */
-#define SPS_RAW_LOG_PROBABILITY 16
-
-/**
  * Draws with replacement from weights that never change, in O(1) a draw (Walker's alias method).
  * It takes 8 bytes an item, also while it is built, and only memory limits its length.
  * Probabilities are held in steps of at most 2^-61, so an item whose share is below 2^-62 may never
@@ -192,7 +165,8 @@ typedef struct sps_vector {
 /**
  * Your memory, to be written. Make one with sps_f64_out, sps_f32_out, sps_f16_out or sps_bf16_out.
  * Its type need not be the input's. Values are rounded to nearest into f32, and stochastically into
- * f16 and bf16, which keeps the estimate unbiased. One too large for the type is SPS_ERR_OVERFLOW.
+ * f16 and bf16, which keeps the estimate unbiased; SPS_TOP_K and pruning always round to nearest. One
+ * too large for the type is SPS_ERR_OVERFLOW.
  */
 typedef struct sps_buffer {
   /**
@@ -356,6 +330,11 @@ typedef struct sps_decoding {
 } sps_decoding;
 
 /**
+ * A bit of `sps_decoding.flags`.
+ */
+typedef uint32_t sps_decoding_flag;
+
+/**
  * The call succeeded.
  */
 #define SPS_OK 0
@@ -515,6 +494,33 @@ typedef struct sps_decoding {
  */
 #define SPS_TOP_K 7
 
+/**
+ * The cuts are made at temperature 1, and only the draw at the rule's temperature.
+ */
+#define SPS_TEMPERATURE_LAST 1
+
+/**
+ * Min-p comes before top-k and top-p.
+ */
+#define SPS_MIN_P_FIRST 2
+
+/**
+ * Top-k keeps all the tokens that tie with the k-th.
+ */
+#define SPS_KEEP_TIES 4
+
+/**
+ * The draw comes from the rule's seed and position. The token then depends on the row and its rule
+ * alone: not on the context, the row's place or the other rows. All pairs of seed and position are
+ * independent. A call whose rules all have this leaves the context's generator alone.
+ */
+#define SPS_SEEDED 8
+
+/**
+ * The log-probability is that under softmax(logits), before temperature and cuts.
+ */
+#define SPS_RAW_LOG_PROBABILITY 16
+
 #ifdef __cplusplus
 extern "C" {
 #endif // __cplusplus
@@ -576,8 +582,9 @@ const char *sps_context_last_error(const struct sps_context *ctx);
 
 /**
  * Lets calls use up to `threads` threads, the caller's included: 1 by default, 0 for every core,
- * never more than 256. They share out rows, groups, the passes that check and sum one long
- * vector, and its draws under SPS_MIN_VARIANCE. They end with the call, small jobs start none, and
+ * never more than 256. They share out rows, groups and walks; and where one long vector is
+ * sampled or sparsified, the pass that checks and sums it and its draws under SPS_MIN_VARIANCE.
+ * They end with the call, small jobs start none, and
  * a call carries on without any that cannot be started. Results and errors do not depend on the
  * number.
  */
@@ -709,7 +716,8 @@ sps_status sps_sample(struct sps_context *ctx,
 
 /**
  * Writes a sparse vector whose expectation is `vector`, which may be signed and of any norm: its
- * `*count` indices, ascending and distinct, and their values, none of them zero.
+ * `*count` indices, ascending and distinct, and their values, none of them zero. Only SPS_TOP_K is
+ * biased.
  *
  * It has at most k entries, and exactly k under SPS_WITHOUT_REPLACEMENT and SPS_MIN_VARIANCE unless
  * a value rounds to zero in the output type. A vector with at most k nonzeros comes back as it is,
@@ -765,7 +773,8 @@ sps_status sps_sparsify_groups(struct sps_context *ctx,
  *
  * `values` needs length / 2 slots, and `metadata` (length + 7) / 8 bytes. A group is the nibble
  * `first | second << 2`, and the earlier group is in the low half of its byte: NVIDIA's logical
- * layout, before any library's interleaving. After an odd number of groups, the last half is 0.
+ * layout for 16-bit values, before any library's interleaving, such as that of PyTorch's CUTLASS
+ * tensors. After an odd number of groups, the last half is 0.
  */
 sps_status sps_sparsify_2_4(struct sps_context *ctx,
                             struct sps_vector vector,

@@ -110,12 +110,12 @@ impl fmt::Debug for Error {
 }
 
 /// The first `needed` slots of an output.
-#[inline(always)]
+#[cfg_attr(optimised, inline(always))]
 pub fn first_slots<'a, T>(out: &'a mut [T], needed: usize, name: &str) -> Result<&'a mut [T]> {
     require_slots(out.len(), needed, name).map(|()| &mut out[..needed])
 }
 
-#[inline(always)]
+#[cfg_attr(optimised, inline(always))]
 pub fn require_slots(len: usize, needed: usize, name: &str) -> Result<()> {
     if len < needed {
         fail!(Capacity, "{name} has {len} slots, but needs {needed}")

@@ -10,13 +10,13 @@ use crate::error::{Result, fail};
 pub struct Rng(Pcg64Dxsm);
 
 /// The fraction in [0, 1) that a word stands for: its top 53 bits, as in NumPy.
-#[inline(always)]
+#[cfg_attr(optimised, inline(always))]
 pub fn fraction(word: u64) -> f64 {
     (word >> 11) as i64 as f64 * (1.0 / (1u64 << 53) as f64)
 }
 
 /// A bijective scrambler: the output function of SplitMix64 (Steele, Lea and Flood 2014).
-#[inline(always)]
+#[cfg_attr(optimised, inline(always))]
 pub fn mix(word: u64) -> u64 {
     let word = (word ^ (word >> 30)).wrapping_mul(MIXERS[0]);
     let word = (word ^ (word >> 27)).wrapping_mul(MIXERS[1]);
@@ -60,19 +60,19 @@ impl Rng {
         [(state >> 64) as u64, state as u64, (increment >> 64) as u64, increment as u64]
     }
 
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     pub fn word(&mut self) -> u64 {
         self.0.next_u64()
     }
 
     /// Uniform on [0, 1).
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     pub fn uniform(&mut self) -> f64 {
         fraction(self.word())
     }
 
     /// Uniform on (0, 1): safe to take the logarithm of.
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     pub fn open_uniform(&mut self) -> f64 {
         fraction(self.word() | 1 << 11)
     }
@@ -83,7 +83,7 @@ impl Rng {
     }
 
     /// Exactly uniform on `0..bound` (Lemire 2019). `bound` is positive.
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     pub fn below(&mut self, bound: u64) -> u64 {
         loop {
             let product = u128::from(self.word()) * u128::from(bound);

@@ -50,7 +50,7 @@ fn round_to_units(slots: &mut [Line], total: f64, units: u64) -> u64 {
 }
 
 /// Of a number from 1/2 to below 2^63. A cast would not vectorise before AVX-512.
-#[inline(always)]
+#[cfg_attr(optimised, inline(always))]
 fn whole_part(x: f64) -> u64 {
     let (mantissa, exponent) = (x.to_bits() << 11 | 1 << 63, x.to_bits() >> 52);
     mantissa >> 1 >> (1023 + 62 - exponent)
@@ -102,7 +102,7 @@ impl Queue {
     }
 
     /// Whether there is a next item.
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     fn fill(&mut self, slots: &[u64]) -> bool {
         while self.next == self.len && self.scanned < slots.len() {
             self.scan(&slots[self.scanned..slots.len().min(self.scanned + STRETCH)]);
@@ -140,7 +140,7 @@ impl Queue {
 
 /// Turns masses into buckets in one sweep (Hübschle-Schneider and Sanders 2022). A donor tops up
 /// light items until it is light itself, and then the next heavy item tops it up and takes over.
-#[inline(always)]
+#[cfg_attr(optimised, inline(always))]
 fn pair(
     slots: &mut [u64],
     Builder { lights, heavies }: &mut Builder,

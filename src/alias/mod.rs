@@ -39,14 +39,14 @@ unsafe impl bytemuck::Pod for Bucket {}
 
 impl Bucket {
     /// The item that shares it, in a table of `len` items.
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     pub fn other(self, len: usize) -> usize {
         (self.0 & index_mask(len)) as usize
     }
 }
 
 /// The fewest low bits that can number `len` items, of which there is at least one.
-#[inline(always)]
+#[cfg_attr(optimised, inline(always))]
 fn index_mask(len: usize) -> u64 {
     (1 << (2 * len - 1).ilog2()) - 1
 }
@@ -62,20 +62,20 @@ pub struct Dart {
 }
 
 impl Dart {
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     pub fn new(word: u64, len: usize) -> Self {
         let product = u128::from(word) * len as u128;
         Self { own: (product >> 64) as usize, depth: product as u64 }
     }
 
     /// Whether it lies in the part of its bucket that belongs to the owner.
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     pub fn hits_own(self, bucket: Bucket, len: usize) -> bool {
         (self.depth >> (u64::BITS - MASS_BITS) | FINISHED | index_mask(len)) < bucket.0
     }
 
     /// The item that it has hit.
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     pub fn item(self, bucket: Bucket, len: usize) -> usize {
         select_unpredictable(self.hits_own(bucket, len), self.own, bucket.other(len))
     }
@@ -101,13 +101,13 @@ impl Alias {
         Ok(Self { slots, len })
     }
 
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     fn buckets(&self) -> &[Bucket] {
         &bytemuck::cast_slice(&self.slots)[..self.len]
     }
 
     /// The item that a random word stands for.
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     fn decode(&self, word: u64) -> i64 {
         let dart = Dart::new(word, self.len);
         dart.item(self.buckets()[dart.own], self.len) as i64
@@ -115,7 +115,7 @@ impl Alias {
 
     /// `decode` for a batch, in stages that vectorise. `len` is the table's. The owners of the buckets
     /// are not kept in `items`, where choosing would be a masked store, which is slow on AMD.
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     fn decode_all(
         &self,
         len: u32,
@@ -141,7 +141,7 @@ impl Alias {
         }
     }
 
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     pub(crate) fn draw_one(&self, rng: &mut Rng) -> i64 {
         self.decode(rng.word())
     }

@@ -91,13 +91,13 @@ impl Context {
         out.fill_with(|| self.rng.uniform());
     }
 
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     pub(super) fn plan(&self, scheme: Scheme) -> Plan {
         Plan { scheme, threads: self.threads }
     }
 
     /// Runs `work`, and rewinds the generator if it fails or panics.
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     pub(crate) fn attempt<T>(&mut self, work: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
         let rewind = Rewind(self.rng.clone(), self);
         let done = work(rewind.1)?;

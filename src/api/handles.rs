@@ -17,7 +17,7 @@ impl Tree {
     }
 
     /// Gives each index its weight: all of them or, on failure, none. The last of a repeated index wins.
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     pub fn set_many<'a>(&mut self, indices: &[i64], weights: impl Into<Vector<'a>>) -> Result<()> {
         let (weights, len) = (weights.into(), indices.len());
         if len != weights.len() {
@@ -27,7 +27,7 @@ impl Tree {
     }
 
     /// Draws one index in proportion to its weight. Fails if no weight is positive.
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     pub fn draw(&self, ctx: &mut Context) -> Result<i64> {
         self.draw_one(&mut ctx.rng, &mut ctx.scratch.tree)
     }
@@ -76,7 +76,7 @@ impl Alias {
     }
 
     /// Draws one index in proportion to its weight.
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     pub fn draw(&self, ctx: &mut Context) -> i64 {
         self.draw_one(&mut ctx.rng)
     }
@@ -122,7 +122,7 @@ impl Reservoir {
     }
 
     /// Pushes one item. Returns the id that left the sample or was not let in, if any.
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     pub fn offer(&mut self, ctx: &mut Context, id: i64, weight: f64) -> Result<Option<i64>> {
         self.push_one(&mut ctx.rng, id, weight)
     }

@@ -21,7 +21,7 @@ impl Context {
     /// assert_eq!(indices[..count], [0, 2]);
     /// # Ok::<(), sparsample::Error>(())
     /// ```
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     pub fn sample<'a>(
         &mut self,
         weights: impl Into<Vector<'a>>,
@@ -32,7 +32,7 @@ impl Context {
         let (weights, plan) = (weights.into(), self.plan(scheme));
         let indices = first_slots(indices, scheme.slots(k, weights.len()), "indices")?;
         self.attempt(
-            #[inline(always)]
+            #[cfg_attr(optimised, inline(always))]
             |ctx| ctx.scratch.verbs.worker.sample(&weights, plan, &mut ctx.rng, indices),
         )
     }

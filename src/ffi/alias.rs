@@ -39,7 +39,7 @@ pub unsafe extern "C" fn sps_alias_draw(
 ) -> sps_status {
     guard(
         ctx,
-        #[inline(always)]
+        #[cfg_attr(optimised, inline(always))]
         |claims| unsafe {
             let ctx = claims.context(ctx)?;
             let alias = &claims.read_one(alias, "alias")?.0;

@@ -21,7 +21,7 @@ struct Claim {
 }
 
 impl Claim {
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     fn clashes(self, other: Self) -> bool {
         (self.writes || other.writes)
             && self.bytes > 0
@@ -53,14 +53,14 @@ pub(super) struct Claims {
 }
 
 impl Claims {
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     pub(super) fn new() -> Self {
         const NONE: Claim = Claim { start: 0, bytes: 0, writes: false, name: "" };
         Self { len: 0, first: [NONE, NONE, NONE, NONE], more: [NONE; _], first_is_shared: false }
     }
 
     /// Checks `len` items of `size` bytes. An empty array gets an address that is safe to slice.
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     pub(super) fn claim(
         &mut self,
         data: *const u8,
@@ -89,7 +89,7 @@ impl Claims {
     }
 
     /// Checks the claim against the one in a slot, or puts it there if that is the next free one.
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     fn pass<const SLOT: usize>(&mut self, claim: Claim) -> Result<()> {
         let other = self.first[SLOT];
         if SLOT == self.len {
@@ -101,7 +101,7 @@ impl Claims {
         Ok(())
     }
 
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     pub(super) unsafe fn read<'a, T>(
         &mut self,
         data: *const T,
@@ -112,7 +112,7 @@ impl Claims {
         Ok(unsafe { slice::from_raw_parts(data.cast(), len) })
     }
 
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     pub(super) unsafe fn write<'a, T>(
         &mut self,
         data: *mut T,
@@ -123,7 +123,7 @@ impl Claims {
         Ok(unsafe { slice::from_raw_parts_mut(data.cast(), len) })
     }
 
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     pub(super) unsafe fn read_one<'a, T>(
         &mut self,
         data: *const T,
@@ -132,7 +132,7 @@ impl Claims {
         Ok(&unsafe { self.read(data, 1, name) }?[0])
     }
 
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     pub(super) unsafe fn write_one<'a, T>(
         &mut self,
         data: *mut T,
@@ -142,7 +142,7 @@ impl Claims {
     }
 
     /// An output that the caller may decline with NULL.
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     pub(super) unsafe fn write_optional<'a, T>(
         &mut self,
         data: *mut T,

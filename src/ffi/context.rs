@@ -19,7 +19,7 @@ pub struct sps_context {
 }
 
 impl Claims {
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     pub(super) unsafe fn context<'a>(&mut self, ctx: *mut sps_context) -> Result<&'a mut Context> {
         Ok(&mut unsafe { self.write_one(ctx, "ctx") }?.inner)
     }
@@ -74,8 +74,9 @@ pub unsafe extern "C" fn sps_context_last_error(ctx: *const sps_context) -> *con
 }
 
 /// Lets calls use up to `threads` threads, the caller's included: 1 by default, 0 for every core,
-/// never more than 256. They share out rows, groups, the passes that check and sum one long
-/// vector, and its draws under SPS_MIN_VARIANCE. They end with the call, small jobs start none, and
+/// never more than 256. They share out rows, groups and walks; and where one long vector is
+/// sampled or sparsified, the pass that checks and sums it and its draws under SPS_MIN_VARIANCE.
+/// They end with the call, small jobs start none, and
 /// a call carries on without any that cannot be started. Results and errors do not depend on the
 /// number.
 #[unsafe(no_mangle)]

@@ -40,7 +40,8 @@ pub unsafe extern "C" fn sps_sparsify_groups(
 ///
 /// `values` needs length / 2 slots, and `metadata` (length + 7) / 8 bytes. A group is the nibble
 /// `first | second << 2`, and the earlier group is in the low half of its byte: NVIDIA's logical
-/// layout, before any library's interleaving. After an odd number of groups, the last half is 0.
+/// layout for 16-bit values, before any library's interleaving, such as that of PyTorch's CUTLASS
+/// tensors. After an odd number of groups, the last half is 0.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn sps_sparsify_2_4(
     ctx: *mut sps_context,

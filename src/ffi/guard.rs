@@ -30,16 +30,15 @@ fn panicked(payload: Box<dyn Any + Send>) -> Error {
     Error::new(ErrorKind::Internal, format_args!("a bug in sparsample: {text}"))
 }
 
-/// Runs the body of an export that was given `ctx`. Mark `work` `#[inline(always)]` where the call is
-/// hot.
-#[inline(always)]
+/// Runs the body of an export that was given `ctx`. Have `work` inlined where the call is hot.
+#[cfg_attr(optimised, inline(always))]
 pub(super) fn guard(
     ctx: *const sps_context,
     work: impl FnOnce(&mut Claims) -> Result<()>,
 ) -> sps_status {
     // Only a status comes out of the closure: a whole `Result` would be copied on every call.
     let outcome = panic::catch_unwind(AssertUnwindSafe(
-        #[inline(always)]
+        #[cfg_attr(optimised, inline(always))]
         || match &work(&mut Claims::new()) {
             Ok(()) => SPS_OK,
             Err(error) => report(ctx, error),
@@ -56,7 +55,7 @@ struct Slot<T> {
 }
 
 /// `guard` for a call that leaves a result in `out`: what `work` returns, or `failed`.
-#[inline(always)]
+#[cfg_attr(optimised, inline(always))]
 unsafe fn guard_result<T>(
     ctx: *const sps_context,
     out: Slot<T>,
@@ -66,7 +65,7 @@ unsafe fn guard_result<T>(
     let (mut result, mut writable) = (failed, false);
     let status = guard(
         ctx,
-        #[inline(always)]
+        #[cfg_attr(optimised, inline(always))]
         |claims| {
             let len = usize::from(!(out.may_be_null && out.place.is_null()));
             claims.claim(
@@ -91,7 +90,7 @@ unsafe fn guard_result<T>(
 }
 
 /// For a call that must report a count or a size in `out`; 0 if it fails.
-#[inline(always)]
+#[cfg_attr(optimised, inline(always))]
 pub(super) unsafe fn guard_count(
     ctx: *const sps_context,
     out: *mut usize,
@@ -111,7 +110,7 @@ pub(super) struct Quota {
 impl Quota {
     /// Fails if fewer than k were drawn and the caller has no way to learn it. Call it before
     /// anything is changed for good.
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     pub(super) fn check(self, drawn: usize) -> Result<usize> {
         let k = self.k;
         if self.binding && drawn < k {
@@ -122,7 +121,7 @@ impl Quota {
 }
 
 /// For a call that draws up to `k` indices and reports how many in `count`, which may be NULL.
-#[inline(always)]
+#[cfg_attr(optimised, inline(always))]
 pub(super) unsafe fn guard_draws(
     ctx: *const sps_context,
     count: *mut usize,
@@ -135,7 +134,7 @@ pub(super) unsafe fn guard_draws(
             ctx,
             Slot { place: count, name: "count", may_be_null: true },
             0,
-            #[inline(always)]
+            #[cfg_attr(optimised, inline(always))]
             |claims| work(claims, quota),
         )
     }
@@ -153,7 +152,7 @@ fn silence_panics() {
 }
 
 /// For a call that creates a handle in `out`; NULL if it fails.
-#[inline(always)]
+#[cfg_attr(optimised, inline(always))]
 pub(super) unsafe fn guard_new<T>(
     out: *mut *mut T,
     work: impl FnOnce(&mut Claims) -> Result<T>,

@@ -137,7 +137,7 @@ impl Claims {
     }
 
     /// The offsets and the columns.
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     unsafe fn csr<'a, T>(&mut self, view: sps_matrix) -> Result<(&'a [T], Option<&'a [T]>)> {
         let ends = if view.rows == 0 { 0 } else { view.rows.saturating_add(1) };
         let offsets = unsafe { self.read(view.offsets.cast(), ends, "the matrix's offsets") }?;

@@ -41,7 +41,7 @@ pub const SPS_SYSTEMATIC: sps_scheme = 6;
 /// and like it reads all the weights of a tree. Reservoirs refuse it.
 pub const SPS_TOP_K: sps_scheme = 7;
 
-#[inline(always)]
+#[cfg_attr(optimised, inline(always))]
 pub(super) fn scheme_of(scheme: sps_scheme) -> Result<Scheme> {
     match scheme {
         SPS_UNIFORM => Ok(Scheme::Uniform),
@@ -78,13 +78,13 @@ pub unsafe extern "C" fn sps_sample(
             ctx,
             count,
             k,
-            #[inline(always)]
+            #[cfg_attr(optimised, inline(always))]
             |claims, quota| {
                 let (ctx, scheme) = (claims.context(ctx)?, scheme_of(scheme)?);
                 let weights = claims.vector(weights, "weights")?;
                 let indices = claims.write(indices, scheme.slots(k, weights.len()), "indices")?;
                 ctx.attempt(
-                    #[inline(always)]
+                    #[cfg_attr(optimised, inline(always))]
                     |ctx| quota.check(ctx.sample(weights, k, scheme, indices)?),
                 )
             },
@@ -93,7 +93,8 @@ pub unsafe extern "C" fn sps_sample(
 }
 
 /// Writes a sparse vector whose expectation is `vector`, which may be signed and of any norm: its
-/// `*count` indices, ascending and distinct, and their values, none of them zero.
+/// `*count` indices, ascending and distinct, and their values, none of them zero. Only SPS_TOP_K is
+/// biased.
 ///
 /// It has at most k entries, and exactly k under SPS_WITHOUT_REPLACEMENT and SPS_MIN_VARIANCE unless
 /// a value rounds to zero in the output type. A vector with at most k nonzeros comes back as it is,

@@ -95,7 +95,7 @@ pub unsafe extern "C" fn sps_reservoir_offer(
 ) -> sps_status {
     guard(
         ctx,
-        #[inline(always)]
+        #[cfg_attr(optimised, inline(always))]
         |claims| unsafe {
             let ctx = claims.context(ctx)?;
             let reservoir = &mut claims.write_one(reservoir, "reservoir")?.0;

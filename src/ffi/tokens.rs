@@ -38,18 +38,20 @@ pub struct sps_decoding {
     pub flags: u32,
 }
 
+/// A bit of `sps_decoding.flags`.
+pub type sps_decoding_flag = u32;
 /// The cuts are made at temperature 1, and only the draw at the rule's temperature.
-pub const SPS_TEMPERATURE_LAST: u32 = 1;
+pub const SPS_TEMPERATURE_LAST: sps_decoding_flag = 1;
 /// Min-p comes before top-k and top-p.
-pub const SPS_MIN_P_FIRST: u32 = 2;
+pub const SPS_MIN_P_FIRST: sps_decoding_flag = 2;
 /// Top-k keeps all the tokens that tie with the k-th.
-pub const SPS_KEEP_TIES: u32 = 4;
+pub const SPS_KEEP_TIES: sps_decoding_flag = 4;
 /// The draw comes from the rule's seed and position. The token then depends on the row and its rule
 /// alone: not on the context, the row's place or the other rows. All pairs of seed and position are
 /// independent. A call whose rules all have this leaves the context's generator alone.
-pub const SPS_SEEDED: u32 = 8;
+pub const SPS_SEEDED: sps_decoding_flag = 8;
 /// The log-probability is that under softmax(logits), before temperature and cuts.
-pub const SPS_RAW_LOG_PROBABILITY: u32 = 16;
+pub const SPS_RAW_LOG_PROBABILITY: sps_decoding_flag = 16;
 
 impl sps_decoding {
     fn check_flags(&self, name: Arguments) -> Result<()> {

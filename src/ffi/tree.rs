@@ -75,7 +75,7 @@ pub unsafe extern "C" fn sps_tree_get(
 ) -> sps_status {
     guard(
         NO_CONTEXT,
-        #[inline(always)]
+        #[cfg_attr(optimised, inline(always))]
         |claims| unsafe {
             let tree = &claims.read_one(tree, "tree")?.0;
             let weight = claims.write_one(weight, "weight")?;
@@ -89,7 +89,7 @@ pub unsafe extern "C" fn sps_tree_get(
 pub unsafe extern "C" fn sps_tree_set(tree: *mut sps_tree, index: i64, weight: f64) -> sps_status {
     guard(
         NO_CONTEXT,
-        #[inline(always)]
+        #[cfg_attr(optimised, inline(always))]
         |claims| unsafe { claims.write_one(tree, "tree") }?.0.set(index, weight),
     )
 }
@@ -100,7 +100,7 @@ pub unsafe extern "C" fn sps_tree_set(tree: *mut sps_tree, index: i64, weight: f
 pub unsafe extern "C" fn sps_tree_add(tree: *mut sps_tree, index: i64, delta: f64) -> sps_status {
     guard(
         NO_CONTEXT,
-        #[inline(always)]
+        #[cfg_attr(optimised, inline(always))]
         |claims| unsafe { claims.write_one(tree, "tree") }?.0.add(index, delta),
     )
 }
@@ -130,7 +130,7 @@ pub unsafe extern "C" fn sps_tree_set_many(
 ) -> sps_status {
     guard(
         NO_CONTEXT,
-        #[inline(always)]
+        #[cfg_attr(optimised, inline(always))]
         |claims| unsafe {
             let tree = &mut claims.write_one(tree, "tree")?.0;
             let weights = claims.vector(weights, "weights")?;
@@ -165,7 +165,7 @@ pub unsafe extern "C" fn sps_tree_find(
 ) -> sps_status {
     guard(
         NO_CONTEXT,
-        #[inline(always)]
+        #[cfg_attr(optimised, inline(always))]
         |claims| unsafe {
             let (tree, index) =
                 (&claims.read_one(tree, "tree")?.0, claims.write_one(index, "index")?);
@@ -220,7 +220,7 @@ pub unsafe extern "C" fn sps_tree_draw(
 ) -> sps_status {
     guard(
         ctx,
-        #[inline(always)]
+        #[cfg_attr(optimised, inline(always))]
         |claims| unsafe {
             let ctx = claims.context(ctx)?;
             let tree = &claims.read_one(tree, "tree")?.0;

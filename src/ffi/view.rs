@@ -58,7 +58,8 @@ pub struct sps_vector {
 
 /// Your memory, to be written. Make one with sps_f64_out, sps_f32_out, sps_f16_out or sps_bf16_out.
 /// Its type need not be the input's. Values are rounded to nearest into f32, and stochastically into
-/// f16 and bf16, which keeps the estimate unbiased. One too large for the type is SPS_ERR_OVERFLOW.
+/// f16 and bf16, which keeps the estimate unbiased; SPS_TOP_K and pruning always round to nearest. One
+/// too large for the type is SPS_ERR_OVERFLOW.
 #[repr(C)]
 #[derive(Clone, Copy)]
 pub struct sps_buffer {
@@ -75,7 +76,7 @@ pub struct sps_buffer {
 ///
 /// # Safety
 /// `words` are the bytes of `view`, with zeros for its padding and beyond its end.
-#[inline(always)]
+#[cfg_attr(optimised, inline(always))]
 #[cfg_attr(not(target_arch = "x86_64"), expect(unused_variables))]
 unsafe fn in_one_store<T>(view: T, words: [u64; 4]) -> T {
     #[cfg(target_arch = "x86_64")]
@@ -95,7 +96,7 @@ unsafe fn in_one_store<T>(view: T, words: [u64; 4]) -> T {
     view
 }
 
-#[inline(always)]
+#[cfg_attr(optimised, inline(always))]
 fn view(
     data: *const c_void,
     len: usize,
@@ -219,7 +220,7 @@ pub extern "C" fn sps_softmax(logits: sps_vector, temperature: f64) -> sps_vecto
     view(logits.data, logits.len, logits.dtype, SPS_SOFTMAX, temperature)
 }
 
-#[inline(always)]
+#[cfg_attr(optimised, inline(always))]
 fn dtype_of(dtype: sps_dtype, name: &str) -> Result<Dtype> {
     use Dtype::*;
     // From SPS_F64 to SPS_ONES.
@@ -231,7 +232,7 @@ fn dtype_of(dtype: sps_dtype, name: &str) -> Result<Dtype> {
     }
 }
 
-#[inline(always)]
+#[cfg_attr(optimised, inline(always))]
 fn transform_of(view: sps_vector, dtype: Dtype, name: &str) -> Result<Transform> {
     match view.transform {
         SPS_PLAIN => Ok(Transform::Plain),
@@ -242,7 +243,7 @@ fn transform_of(view: sps_vector, dtype: Dtype, name: &str) -> Result<Transform>
 
 impl Claims {
     /// Every error comes through `?`. One written straight into the result would keep that in memory.
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     pub(super) unsafe fn vector<'a>(
         &mut self,
         view: sps_vector,
@@ -259,7 +260,7 @@ impl Claims {
         Ok(Vector::new(numbers, transform_of(view, dtype, name)?).named(name))
     }
 
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     pub(super) unsafe fn buffer<'a>(
         &mut self,
         view: sps_buffer,

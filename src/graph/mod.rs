@@ -101,13 +101,13 @@ impl Graph {
         self.origins.len()
     }
 
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     fn slots_of(&self, row: usize) -> Range<usize> {
         self.firsts[row]..self.firsts[row + 1]
     }
 
     /// The stage before `begin`.
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     fn prefetch_row(&self, row: usize, with_origin: bool) {
         prefetch(&self.firsts, row);
         prefetch(&self.firsts, row + 1);
@@ -117,7 +117,7 @@ impl Graph {
     }
 
     /// Starts the draw that a random word stands for, from the slots of a row.
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     fn begin(&self, row: Range<usize>, word: u64) -> Pending {
         let (first, len) = (row.start, row.end - row.start);
         let dart = Dart::new(word, len);
@@ -126,7 +126,7 @@ impl Graph {
     }
 
     /// Ends a draw from a row that has slots.
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     fn finish(&self, Pending { dart, first, len }: Pending) -> Edge {
         let Slot { bucket, own_column, other_column } = self.slots[first + dart.own];
         let column = select_unpredictable(dart.hits_own(bucket, len), own_column, other_column);
@@ -134,7 +134,7 @@ impl Graph {
     }
 
     /// The position of an edge in the matrix's values.
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     fn entry(&self, row: usize, edge: Edge) -> i64 {
         (self.origins[row] + edge.place * self.stride) as i64
     }

@@ -27,7 +27,7 @@ fn cells_before(slot: usize) -> usize {
 }
 
 /// The cells of a row, and the one among them where the search for `node` starts.
-#[inline(always)]
+#[cfg_attr(optimised, inline(always))]
 fn locate(slots: Range<usize>, node: u32) -> (Range<usize>, usize) {
     let (start, end) = (cells_before(slots.start), cells_before(slots.end));
     let home = (u128::from(mix(node.into())) * (end - start) as u128) >> 64;
@@ -35,7 +35,7 @@ fn locate(slots: Range<usize>, node: u32) -> (Range<usize>, usize) {
 }
 
 /// The cell that holds `node`, or else the first vacant one. Only a row of one edge can be full.
-#[inline(always)]
+#[cfg_attr(optimised, inline(always))]
 fn probe(cells: &[u32], home: usize, node: u32) -> Option<usize> {
     let ends_search = |&cell: &u32| cell == node || cell == VACANT;
     match cells[home..].iter().position(ends_search) {
@@ -62,7 +62,7 @@ impl Neighbours {
         }
     }
 
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     pub fn prefetch(&self, slots: Range<usize>, node: u32) {
         let (cells, home) = locate(slots, node);
         let start = cells.start + window_start(cells.len(), home);
@@ -72,7 +72,7 @@ impl Neighbours {
 
     /// For a row that has slots. A probe would end after a number of cells that cannot be predicted,
     /// so this first compares a whole window of them, which nearly always settles the matter.
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     pub fn contains(&self, slots: Range<usize>, node: u32) -> bool {
         let (cells, home) = locate(slots, node);
         let start = window_start(cells.len(), home);
@@ -93,7 +93,7 @@ impl Neighbours {
 }
 
 /// Where a window starts that holds `home` and as much after it as a row of `len` cells has.
-#[inline(always)]
+#[cfg_attr(optimised, inline(always))]
 fn window_start(len: usize, home: usize) -> usize {
     home.min(len.saturating_sub(WINDOW))
 }

@@ -98,13 +98,13 @@ struct List {
 impl List {
     const EMPTY: Self = Self { lanes: [0; BATCH + 1], len: 0 };
 
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     fn push_if(&mut self, wanted: bool, lane: usize) {
         self.lanes[self.len] = lane as u8;
         self.len += usize::from(wanted);
     }
 
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     fn iter(&self) -> impl Iterator<Item = usize> {
         self.lanes[..self.len].iter().map(|&lane| lane.into())
     }

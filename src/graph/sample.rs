@@ -69,12 +69,12 @@ struct Sources<'a> {
 
 impl Sources<'_> {
     /// A row whose bounds will be in the cache in time if they are asked for now.
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     fn soon(&self) -> Option<usize> {
         self.rows.get(32).filter(|_| self.done == 0).map(|&row| row as usize)
     }
 
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     fn next(&mut self) -> usize {
         let row = self.rows[0] as usize;
         self.done += 1;

@@ -36,7 +36,7 @@ impl Paths<'_> {
     }
 
     /// Takes a walker along an edge of its row.
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     pub(super) fn advance(&mut self, graph: &Graph, walker: &mut Walker, edge: Edge) {
         let at = walker.path * self.steps + walker.step;
         self.nodes[at + walker.path + 1] = edge.column.into();

@@ -50,7 +50,7 @@ pub fn draw(
 }
 
 /// Line j gets the magnitude at position j of each group.
-#[inline(always)]
+#[cfg_attr(optimised, inline(always))]
 fn transpose<S: Isa>(simd: S, groups: &[f64], sizes: &mut [Line]) {
     let len = sizes.len();
     if let (eights, []) = sizes.as_chunks_mut::<LANES>()
@@ -73,7 +73,7 @@ fn transpose<S: Isa>(simd: S, groups: &[f64], sizes: &mut [Line]) {
 }
 
 /// `emit` for all eight lanes, where they have one span and need no padding.
-#[inline(always)]
+#[cfg_attr(optimised, inline(always))]
 fn emit_full(
     groups: &[f64],
     span: &Span,
@@ -96,7 +96,7 @@ fn emit_full(
 }
 
 /// Writes out the group of one lane, padded with its first zeros.
-#[inline(always)]
+#[cfg_attr(optimised, inline(always))]
 fn emit(
     numbers: &[f64],
     spans: &[Span],

@@ -15,7 +15,7 @@ impl Lookahead {
     }
 
     /// Fetches so many more bytes of each.
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     pub fn fetch(&mut self, input_bytes: usize, output_bytes: usize) {
         for (next, bytes) in [(&mut self.input, input_bytes), (&mut self.output, output_bytes)] {
             for line in 0..bytes.div_ceil(size_of::<Line>()) {

@@ -222,7 +222,7 @@ fn in_bits<T: SimdIntElement + Pod + Ord + From<i16> + Into<i64>>(
     })
 }
 
-#[inline(always)]
+#[cfg_attr(optimised, inline(always))]
 fn prune_stride<S: Isa, T: SimdIntElement + From<i16> + Into<i64>>(
     simd: S,
     numbers: &[T; STRIDE],

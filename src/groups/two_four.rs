@@ -38,22 +38,22 @@ impl Real for f32 {
     const HALF: Self = 0.5;
     const INFINITY: Self = f32::INFINITY;
 
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     fn members<S: Isa>(simd: S, groups: &[f32]) -> [S::f32s; 4] {
         simd.deal_floats(groups)
     }
 
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     fn centred<S: Isa>(bits: S::f32s) -> S::f32s {
         bits.bitcast::<S::i32s>().to_float::<S::f32s>() * (1.0 / (1u64 << 32) as f32)
     }
 
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     fn holding(positions: [u8; 2]) -> Self {
         Self::from_bits(u16::from_le_bytes(positions).into())
     }
 
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     fn positions(self) -> [u8; 2] {
         (self.to_bits() as u16).to_le_bytes()
     }
@@ -63,22 +63,22 @@ impl Real for f64 {
     const HALF: Self = 0.5;
     const INFINITY: Self = f64::INFINITY;
 
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     fn members<S: Isa>(simd: S, groups: &[f64]) -> [S::f64s; 4] {
         deal(simd, groups)
     }
 
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     fn centred<S: Isa>(bits: S::f64s) -> S::f64s {
         S::f64s::from_bits((bits.to_bits() >> 12) | 1f64.to_bits()) - 1.5
     }
 
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     fn holding(positions: [u8; 2]) -> Self {
         Self::from_bits(u16::from_le_bytes(positions).into())
     }
 
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     fn positions(self) -> [u8; 2] {
         (self.to_bits() as u16).to_le_bytes()
     }
@@ -109,7 +109,7 @@ pub fn draw<R: Real>(
 
 /// Lanes never mix and random bits go by the group, so the hardware's own width gives the same bits
 /// as any other.
-#[inline(always)]
+#[cfg_attr(optimised, inline(always))]
 fn draw_with<S: Isa, R: Real>(
     simd: S,
     numbers: &[R],
@@ -139,13 +139,13 @@ fn draw_with<S: Isa, R: Real>(
     finite.all_true()
 }
 
-#[inline(always)]
+#[cfg_attr(optimised, inline(always))]
 fn place<S: Isa, R: Real>(simd: S, first: u8, second: u8) -> R::Native<S> {
     SimdBase::splat(simd, R::holding([first, second]))
 }
 
 /// The positions and the two values kept.
-#[inline(always)]
+#[cfg_attr(optimised, inline(always))]
 fn tournament<S: Isa, R: Real>(
     simd: S,
     [a, b, c, d]: [R::Native<S>; 4],

@@ -200,7 +200,7 @@ impl Points {
 
     /// The characteristic function is the product of each item's factor. Dividing an item's own
     /// factor out again leaves that of the others.
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     fn add_frequency<S: Isa>(&mut self, simd: S, time: f64, k: f64, rotation: &Rotation) {
         let (crowds, singles) = self.rows.split_at(self.crowds.len() * CROWD_ROWS);
         let (mut log_size, mut phase, mut shift) = (splat(simd, 0.0), splat(simd, 0.0), 1.0 - k);
@@ -262,7 +262,7 @@ impl Rotation {
     }
 
     /// The characteristic function of an event with this chance.
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     fn factor<S: Isa>(&self, chance: f64x8<S>) -> Complex<f64x8<S>> {
         Complex(chance * -self.versine + 1.0, chance * self.sine)
     }
@@ -274,7 +274,7 @@ struct Complex<T>(T, T);
 impl<T: Copy + Mul<Output = T> + Add<Output = T> + Sub<Output = T>> Mul for Complex<T> {
     type Output = Self;
 
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     fn mul(self, other: Self) -> Self {
         Self(self.0 * other.0 - self.1 * other.1, self.0 * other.1 + self.1 * other.0)
     }

@@ -6,14 +6,14 @@ use crate::simd::math::{LIFT, lifted_exp, ln};
 use crate::simd::{Isa, splat};
 
 /// e^x, for x up to 41.
-#[inline(always)]
+#[cfg_attr(optimised, inline(always))]
 pub fn exp<S: Isa>(x: f64x8<S>) -> f64x8<S> {
     lifted_exp(x) * (1.0 / LIFT)
 }
 
 /// 1 - e^-x and e^-x, for x >= 0; the second stops falling at e^-100. Kahan's quotient cancels the
 /// rounding of the exponential.
-#[inline(always)]
+#[cfg_attr(optimised, inline(always))]
 pub fn arrived_and_waiting<S: Isa>(x: f64x8<S>) -> (f64x8<S>, f64x8<S>) {
     let waiting = exp(-x.min(100.0));
     let plain = -waiting + 1.0;
@@ -22,14 +22,14 @@ pub fn arrived_and_waiting<S: Isa>(x: f64x8<S>) -> (f64x8<S>, f64x8<S>) {
 }
 
 /// ln(1 - x), for 0 <= x <= 1, and about -708 at 1.
-#[inline(always)]
+#[cfg_attr(optimised, inline(always))]
 pub fn ln_of_rest<S: Isa>(x: f64x8<S>) -> f64x8<S> {
     let rest = (-x + 1.0).max(f64::MIN_POSITIVE);
     rest.simd_eq(1.0).select(-x, ln(rest) * x / (-rest + 1.0))
 }
 
 /// The angle of a point at `radius` from the origin, not far outside the right half plane.
-#[inline(always)]
+#[cfg_attr(optimised, inline(always))]
 pub fn angle<S: Isa>(real: f64x8<S>, imaginary: f64x8<S>, radius: f64x8<S>) -> f64x8<S> {
     // Halved three times, the angle is small enough for Gregory's series.
     let mut tangent = imaginary / (radius + real);

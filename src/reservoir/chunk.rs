@@ -148,7 +148,7 @@ impl Block {
 }
 
 /// The positive weight that holds `mass(their sum)`, however that is rounded; and the part within it.
-#[inline(always)]
+#[cfg_attr(optimised, inline(always))]
 fn step<S: Isa>(simd: S, weights: &Line, mass: impl Fn(f64) -> f64) -> (usize, f64) {
     let ends = simd.scan(weights.load(simd));
     let (sum, bounds) = (ends[LANES - 1], [Line::ZERO, Line(ends.to_array())]);

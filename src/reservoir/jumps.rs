@@ -122,7 +122,7 @@ impl Jumps {
     }
 
     /// The deadline, if the sample is full and that is a normal double.
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     pub fn ordinary_deadline(&self) -> Option<f64> {
         self.entries.first().filter(|_| self.len() == self.k)?.key.normal()
     }
@@ -300,7 +300,7 @@ struct Exponentials {
 }
 
 impl Exponentials {
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     fn next(&mut self, rng: &mut Rng) -> f64 {
         if self.left == 0 {
             self.refill(rng);

@@ -95,7 +95,7 @@ impl Reservoir {
     }
 
     /// Does all that can fail before `len` items arrive. Returns whether any could be let in.
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     fn admit(&mut self, len: usize, rng: &mut Rng) -> Result<bool> {
         if len == 0 || self.k == 0 {
             return Ok(false);
@@ -136,7 +136,7 @@ impl Reservoir {
     }
 
     /// Returns the id that left the sample or was not let in.
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     pub(crate) fn push_one(&mut self, rng: &mut Rng, id: i64, value: f64) -> Result<Option<i64>> {
         // The usual case: a full sample needs no memory, and a weight of ordinary size no other check.
         let is_ordinary = (pow2(-900).to_bits()..pow2(900).to_bits()).contains(&value.to_bits());

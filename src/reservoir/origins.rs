@@ -22,12 +22,12 @@ pub struct Origins {
 impl Origins {
     /// Drawing the mark moves the generator on, so shards filled in turn from one context differ
     /// even when they draw nothing else.
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     pub fn begin(&mut self, rng: &mut Rng) -> Result<()> {
         if self.begun { Ok(()) } else { self.draw_mark(rng) }
     }
 
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     pub fn has_begun(&self) -> bool {
         self.begun
     }

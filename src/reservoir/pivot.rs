@@ -15,7 +15,7 @@ impl<T: Copy> Pivot<T> {
     }
 
     /// Returns the one that has won, if either has.
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     pub fn duel(&mut self, contender: T, chance: f64, rng: &mut Rng) -> Option<T> {
         if chance >= 1.0 {
             return Some(contender);

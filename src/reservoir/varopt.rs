@@ -96,7 +96,7 @@ impl VarOpt {
 
     /// Adds `light`, the mass of arrivals known to be below the new threshold, and then raises the
     /// threshold past one heavy item after another.
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     fn raise(&mut self, light: Wide) -> Step {
         self.mass = self.mass + light;
         let mut heavy = self.heavy.len();

@@ -59,7 +59,7 @@ impl Wide {
     }
 
     /// The same number, if it is a normal double.
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     pub fn normal(self) -> Option<f64> {
         let bits = self.0.wrapping_sub(((BIAS - 1023) as u64) << 52);
         (FRACTION + 1..f64::INFINITY.to_bits()).contains(&bits).then(|| f64::from_bits(bits))

@@ -218,7 +218,7 @@ impl Scheme {
 }
 
 /// Slots for indices, to hold first the fractions of the total at which their items lie.
-#[inline(always)]
+#[cfg_attr(optimised, inline(always))]
 pub fn as_fractions(slots: &mut [i64]) -> &mut [f64] {
     bytemuck::cast_slice_mut(slots)
 }

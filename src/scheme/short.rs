@@ -24,7 +24,7 @@ pub struct ShortScratch {
 
 /// As `Scheme::sample`, for a vector that has not been checked. `None`, with nothing done, if it is
 /// long or the scheme needs more than prefix sums.
-#[inline(always)]
+#[cfg_attr(optimised, inline(always))]
 pub fn sample(
     vector: &Vector,
     sign: Sign,

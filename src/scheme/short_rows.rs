@@ -94,13 +94,13 @@ impl Default for ShortRows {
 
 impl ShortRows {
     /// To be filled before the rows are read.
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     pub fn lens_mut(&mut self) -> &mut [usize; LANES] {
         &mut self.lens
     }
 
     /// Reads all the rows, which lie end to end.
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     pub fn read_run(&mut self, numbers: &Numbers) {
         let mut end = 0;
         for (start, len) in self.starts.iter_mut().zip(self.lens) {
@@ -109,7 +109,7 @@ impl ShortRows {
         numbers.read(0, &mut self.stored[..numbers.len().div_ceil(LANES)]);
     }
 
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     pub fn read_row(&mut self, lane: usize, numbers: &Numbers) {
         self.starts[lane] = lane * SHORT_ROW;
         numbers
@@ -122,7 +122,7 @@ impl ShortRows {
         dispatch!(simd => self.draw_with(simd, request, transform, first, width))
     }
 
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     fn draw_with<S: Isa>(
         &mut self,
         simd: S,
@@ -212,7 +212,7 @@ impl ShortRows {
                 }
             } else {
                 ends.iter().for_each(
-                    #[inline(always)]
+                    #[cfg_attr(optimised, inline(always))]
                     |end| index -= end.load(simd).simd_le(mass).to_vector(),
                 );
             }
@@ -222,7 +222,7 @@ impl ShortRows {
     }
 
     /// Fills the first `width` entries, with `nothing` past the end of a row.
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     fn transpose<S: Isa>(&mut self, simd: S, width: usize, nothing: f64) {
         let (stored, nothing) = (flat(&self.stored), S::f64s::splat(simd, nothing));
         let lens = self.lens.map(|len| len as i64);
@@ -231,7 +231,7 @@ impl ShortRows {
             let eights = self.entries.as_chunks_mut::<LANES>().0.iter_mut();
             for (eight, place) in eights.zip((0..width).step_by(LANES)) {
                 let columns = simd.columns(
-                    #[inline(always)]
+                    #[cfg_attr(optimised, inline(always))]
                     |at| {
                         let start = (self.starts[lane + at] + place).min(stored.len() - LANES);
                         &stored[start..][..LANES].as_chunks().0[0]
@@ -273,7 +273,7 @@ impl ShortRows {
 
     /// Writes the places drawn in one row, and their values if there are slots for those. Returns how many
     /// they are.
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     pub fn list(&self, lane: usize, places: &mut [i64], values: &mut [f64]) -> usize {
         let (lane, places) = (lane % LANES, &mut places[..self.counts[lane % LANES] as usize]);
         let Some((kept, thresholds, units)) = &self.kept else {
@@ -293,7 +293,7 @@ impl ShortRows {
     }
 
     /// `list` for as many rows as there are `ends`, from slot `filled` on. Returns the last end.
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     pub fn list_all(&self, places: &mut [i64], mut filled: usize, ends: &mut [i64]) -> usize {
         if let (None, [1, 1, 1, 1, 1, 1, 1, 1]) = (&self.kept, self.counts) {
             places[filled..][..LANES].copy_from_slice(bytemuck::cast_slice(&self.draws[0].0));
@@ -308,7 +308,7 @@ impl ShortRows {
     }
 }
 
-#[inline(always)]
+#[cfg_attr(optimised, inline(always))]
 fn mask_of<S: Isa>(simd: S, bits: u64) -> fearless_simd::mask64x8<S> {
     SimdMask::from_bitmask(simd, bits)
 }

@@ -12,7 +12,7 @@ use crate::weights::element::{Dtype, Element};
 use crate::weights::{SAFE_TOTALS, Transform, Vector};
 
 /// Whether it has filled `out`. If not, the generator is as it was.
-#[inline(always)]
+#[cfg_attr(optimised, inline(always))]
 pub fn sample(vector: &Vector, scheme: Scheme, rng: &mut Rng, out: &mut [i64]) -> bool {
     let (numbers, k) = (vector.numbers, out.len());
     let is_suited = match scheme {
@@ -30,7 +30,7 @@ pub fn sample(vector: &Vector, scheme: Scheme, rng: &mut Rng, out: &mut [i64]) -
     }
 }
 
-#[inline(always)]
+#[cfg_attr(optimised, inline(always))]
 fn by_length<E: Element>(numbers: &[E::Stored], rng: &mut Rng, out: &mut [i64]) -> bool {
     match numbers.len() <= 2 * LANES {
         true => dispatch!(simd => distinct::<_, E, 2>(simd, numbers, rng, out)),
@@ -38,7 +38,7 @@ fn by_length<E: Element>(numbers: &[E::Stored], rng: &mut Rng, out: &mut [i64]) 
     }
 }
 
-#[inline(always)]
+#[cfg_attr(optimised, inline(always))]
 fn distinct<S: Isa, E: Element, const LINES: usize>(
     simd: S,
     numbers: &[E::Stored],
@@ -50,9 +50,9 @@ fn distinct<S: Isa, E: Element, const LINES: usize>(
     for (ends, start) in ends.iter_mut().zip((0..).step_by(LANES)) {
         let rest = &numbers[numbers.len().min(start)..];
         let weights = rest.first_chunk().map_or_else(
-            #[inline(always)]
+            #[cfg_attr(optimised, inline(always))]
             || E::load_few(simd, rest),
-            #[inline(always)]
+            #[cfg_attr(optimised, inline(always))]
             |line| E::load(simd, line),
         );
         let sums = simd.scan(weights);

@@ -29,7 +29,7 @@ const AVX512: u8 = 3;
 static CHOSEN: AtomicU8 = AtomicU8::new(UNKNOWN);
 
 impl Level {
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     pub fn get() -> Self {
         let chosen = match CHOSEN.load(Ordering::Relaxed) {
             UNKNOWN => choose(),
@@ -52,7 +52,7 @@ impl Level {
     pub const COUNT: usize = if cfg!(target_arch = "x86_64") { 3 } else { 1 };
 
     /// Its place in `each_level!`.
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     pub fn number(self) -> usize {
         match self {
             Self::Baseline(_) => 0,
@@ -138,12 +138,12 @@ macro_rules! for_level {
 pub(crate) use for_level;
 
 /// `dispatch!(simd => expression)` compiles the expression for each level and runs the chosen one.
-/// Whatever it calls with `simd` must be `#[inline(always)]`, closures too, or is silently built for
+/// Whatever it calls with `simd` must be inlined by force, closures too, or is silently built for
 /// the baseline.
 macro_rules! dispatch {
     ($simd:ident => $body:expr) => {
         $crate::simd::for_level!($simd => {
-            fearless_simd::Simd::vectorize($simd, #[inline(always)] || $body)
+            fearless_simd::Simd::vectorize($simd, #[cfg_attr(optimised, inline(always))] || $body)
         })
     };
 }

@@ -30,7 +30,7 @@ const INVERSE_FACTORIALS: [f64; 14] = {
 const ROUNDER: f64 = 1.5 * pow2(52) + (LIFT.to_bits() >> 52) as f64;
 
 /// `LIFT` e^x to 2 ulps: zero below -1330, and constant above 41.
-#[inline(always)]
+#[cfg_attr(optimised, inline(always))]
 pub fn lifted_exp<S: Isa>(x: f64x8<S>) -> f64x8<S> {
     let in_range = x.simd_gt(-1330.0);
     let x = x.max(-1330.0).min(41.0);
@@ -46,7 +46,7 @@ pub fn lifted_exp<S: Isa>(x: f64x8<S>) -> f64x8<S> {
 
 /// `LIFT` 2^((x - shift) rate) to 2e-9, for narrow types: zero from -1923 down, and constant above 59.
 /// Several lines go faster than one, as they take each stage together.
-#[inline(always)]
+#[cfg_attr(optimised, inline(always))]
 pub fn lifted_exp2<S: Isa, const N: usize>(
     mut lines: [f64x8<S>; N],
     shift: f64x8<S>,
@@ -78,7 +78,7 @@ pub fn lifted_exp2<S: Isa, const N: usize>(
 }
 
 /// ln x for positive normal x, to 2 ulps.
-#[inline(always)]
+#[cfg_attr(optimised, inline(always))]
 pub fn ln<S: Isa>(x: f64x8<S>) -> f64x8<S> {
     const ONE: u64 = 1f64.to_bits();
     // x = 2^exponent mantissa, with the mantissa within a factor of sqrt 2 of 1.

@@ -42,41 +42,41 @@ unsafe impl bytemuck::Pod for Line {}
 impl Line {
     pub const ZERO: Self = Self([0.0; LANES]);
 
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     pub fn load<S: Isa>(&self, simd: S) -> f64x8<S> {
         f64x8::load_array_ref(simd, &self.0)
     }
 
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     pub fn store<S: Isa>(&mut self, vector: f64x8<S>) {
         vector.store_array(&mut self.0);
     }
 }
 
-#[inline(always)]
+#[cfg_attr(optimised, inline(always))]
 pub fn flat(lines: &[Line]) -> &[f64] {
     bytemuck::cast_slice(lines)
 }
 
-#[inline(always)]
+#[cfg_attr(optimised, inline(always))]
 pub fn flat_mut(lines: &mut [Line]) -> &mut [f64] {
     bytemuck::cast_slice_mut(lines)
 }
 
-#[inline(always)]
+#[cfg_attr(optimised, inline(always))]
 pub fn splat<S: Isa>(simd: S, value: f64) -> f64x8<S> {
     f64x8::splat(simd, value)
 }
 
 /// 0, 1, ... 7.
-#[inline(always)]
+#[cfg_attr(optimised, inline(always))]
 pub fn lane_numbers<S: Isa>(simd: S) -> f64x8<S> {
     f64x8::load_array(simd, [0.0, 1.0, 2.0, 3.0, 4.0, 5.0, 6.0, 7.0])
 }
 
 /// `x`, computed by itself. On x86-64 the compiler would pair it with a neighbour in one vector, whose
 /// shuffles lengthen a chain of latencies.
-#[inline(always)]
+#[cfg_attr(optimised, inline(always))]
 pub fn scalar(x: f64) -> f64 {
     #[cfg(target_arch = "x86_64")]
     // SAFETY: there is no instruction in it.
@@ -94,7 +94,7 @@ pub const fn pow2(exponent: i32) -> f64 {
 }
 
 /// The positions of the set bits, ascending.
-#[inline(always)]
+#[cfg_attr(optimised, inline(always))]
 pub fn set_bits(mut mask: u64) -> impl Iterator<Item = usize> {
     std::iter::from_fn(move || {
         let bit = (mask != 0).then(|| mask.trailing_zeros() as usize);

@@ -3,18 +3,18 @@
 use super::Line;
 
 /// Starts loading the cache line of `items[index]`.
-#[inline(always)]
+#[cfg_attr(optimised, inline(always))]
 pub fn prefetch<T>(items: &[T], index: usize) {
     prefetch_address(items.as_ptr().wrapping_add(index));
 }
 
-#[inline(always)]
+#[cfg_attr(optimised, inline(always))]
 pub fn prefetch_address<T>(address: *const T) {
     into_cache::<1, T>(address);
 }
 
 /// For a pass that has reached `items`: starts loading as many bytes, some way further on.
-#[inline(always)]
+#[cfg_attr(optimised, inline(always))]
 pub fn prefetch_onward<T>(items: &T) {
     const LEAD: usize = 3072;
     for offset in (0..size_of::<T>()).step_by(size_of::<Line>()) {
@@ -24,12 +24,12 @@ pub fn prefetch_onward<T>(items: &T) {
 
 /// `prefetch` for hundreds of lines at once. They go only as far as the second cache, which can wait
 /// for more of them than the first.
-#[inline(always)]
+#[cfg_attr(optimised, inline(always))]
 pub fn prefetch_far<T>(items: &[T], index: usize) {
     into_cache::<2, T>(items.as_ptr().wrapping_add(index));
 }
 
-#[inline(always)]
+#[cfg_attr(optimised, inline(always))]
 fn into_cache<const CACHE: u8, T>(address: *const T) {
     #[cfg(target_arch = "x86_64")]
     // SAFETY: a prefetch never faults, and SSE is part of x86-64.

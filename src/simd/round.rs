@@ -65,7 +65,7 @@ pub fn to_nearest_halves(half: Half, values: &[f64], out: &mut [u16]) {
 }
 
 /// Measures each number in the ulps of f16 at its size, and rounds that count.
-#[inline(always)]
+#[cfg_attr(optimised, inline(always))]
 fn to_f16<S: Isa>(x: f32x16<S>, bits: u32x16<S>) -> u32x16<S> {
     const MIN_NORMAL: f32 = f16::MIN_POSITIVE.to_f32_const();
     const FRACTION_BITS: u32 = f16::MANTISSA_DIGITS - 1;

@@ -22,14 +22,14 @@ impl Sfc64x8 {
     }
 
     /// `new`, within a kernel.
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     pub fn seeded<S: Isa>(simd: S, rng: &mut Rng) -> Self {
         Self::members(simd, [rng.word(), rng.word(), rng.word()], 0)
     }
 
     /// Eight of the generators that `keys` stand for, from number `first` on. Each gives the same words
     /// in whichever lane it runs.
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     pub fn members<S: Isa>(simd: S, keys: [u64; 3], first: usize) -> Self {
         let steps = u64x8::load_array(simd, std::array::from_fn(|l| GOLDEN.wrapping_mul(l as u64)));
         let mut state = [[0; LANES]; 4];
@@ -43,7 +43,7 @@ impl Sfc64x8 {
         Self { state }
     }
 
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     pub fn words<S: Isa>(&mut self, simd: S) -> u64x8<S> {
         let [a, b, c, steps] = &self.state;
         let (a, b) = (u64x8::load_array_ref(simd, a), u64x8::load_array_ref(simd, b));
@@ -57,19 +57,19 @@ impl Sfc64x8 {
     }
 
     /// Uniform on (0, 1), from 52 bits each.
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     pub fn uniforms<S: Isa>(&mut self, simd: S) -> f64x8<S> {
         midpoints(self.words(simd) >> 12)
     }
 
     /// `uniforms` whose first 15 bits are given.
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     pub fn uniforms_after<S: Isa>(&mut self, prefixes: u64x8<S>) -> f64x8<S> {
         midpoints(prefixes << 37 | self.words(prefixes.simd) >> 27)
     }
 
     /// Exponential with mean 1: between 2^-53 and 37.
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     pub fn exponentials<S: Isa>(&mut self, simd: S) -> f64x8<S> {
         -ln(self.uniforms(simd))
     }
@@ -80,7 +80,7 @@ impl Sfc64x8 {
     }
 
     /// `fill`, within a kernel.
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     pub fn fill_with<S: Isa>(&mut self, simd: S, out: &mut [Line]) {
         let mut own = self.clone();
         for line in out {
@@ -91,7 +91,7 @@ impl Sfc64x8 {
 }
 
 /// The middles of the 2^52 equal parts of (0, 1) that have these numbers.
-#[inline(always)]
+#[cfg_attr(optimised, inline(always))]
 fn midpoints<S: Isa>(parts: u64x8<S>) -> f64x8<S> {
     f64x8::from_bits(parts | 1f64.to_bits()) - (1.0 - pow2(-53))
 }

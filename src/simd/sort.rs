@@ -186,7 +186,7 @@ fn start_narrow_buckets(counts: &mut [[u16; 4]]) {
 }
 
 /// Sorts nearly every bucket of up to four words, without a branch.
-#[inline(always)]
+#[cfg_attr(optimised, inline(always))]
 fn swap_neighbours<S: Isa>(simd: S, words: &mut [u64]) {
     let seconds = i64x8::from_fn(simd, |lane| lane as i64 % 2).simd_eq(1);
     for round in 0..4 {
@@ -199,7 +199,7 @@ fn swap_neighbours<S: Isa>(simd: S, words: &mut [u64]) {
 }
 
 /// Insertion sort, for words of which few are out of order.
-#[inline(always)]
+#[cfg_attr(optimised, inline(always))]
 fn insert_misplaced<S: Isa>(simd: S, words: &mut [u64]) {
     let mut next = 1;
     while let Some(window) = words[next - 1..].first_chunk::<{ TILE + 1 }>() {
@@ -220,7 +220,7 @@ fn insert_misplaced<S: Isa>(simd: S, words: &mut [u64]) {
 }
 
 /// Moves a word back past those that are greater.
-#[inline(always)]
+#[cfg_attr(optimised, inline(always))]
 fn sink(words: &mut [u64], mut place: usize) {
     let word = words[place];
     while place > 0 && words[place - 1] > word {

@@ -7,12 +7,12 @@ use fearless_simd::{f64x8, prelude::*};
 use super::{Isa, LANES, dispatch, splat};
 
 /// Of eight numbers or vectors, pair by pair: the last of `Isa::scan`, and a lane of `row_sums`.
-#[inline(always)]
+#[cfg_attr(optimised, inline(always))]
 pub fn pairwise<T: Add<Output = T>>([a, b, c, d, e, f, g, h]: [T; LANES]) -> T {
     ((a + b) + (c + d)) + ((e + f) + (g + h))
 }
 
-#[inline(always)]
+#[cfg_attr(optimised, inline(always))]
 pub fn lane_sum<S: Isa>(x: f64x8<S>) -> f64 {
     x.simd.scan(x).to_array()[LANES - 1]
 }
@@ -25,12 +25,12 @@ pub struct CompensatedSum<T> {
 }
 
 impl<T: Copy + Add<Output = T> + Sub<Output = T>> CompensatedSum<T> {
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     pub fn new(zero: T) -> Self {
         Self { sum: zero, error: zero }
     }
 
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     pub fn add(&mut self, term: T) {
         let sum = self.sum + term;
         let added = sum - self.sum;
@@ -39,7 +39,7 @@ impl<T: Copy + Add<Output = T> + Sub<Output = T>> CompensatedSum<T> {
     }
 
     /// Not finite if the sum overflowed.
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     pub fn get(&self) -> T {
         self.sum + self.error
     }

@@ -33,7 +33,7 @@ pub fn line_sums_without(tile: &mut Tile, bits: u64, sums: &mut Line) {
 }
 
 /// Zeroes the weights whose bits are set.
-#[inline(always)]
+#[cfg_attr(optimised, inline(always))]
 pub fn clear<S: Isa>(simd: S, tile: &mut [Line], bits: u64) {
     for (row, line) in tile.iter_mut().enumerate() {
         let gone = mask64x8::from_bitmask(simd, bits >> (LANES * row) & 0xff);
@@ -43,7 +43,7 @@ pub fn clear<S: Isa>(simd: S, tile: &mut [Line], bits: u64) {
 }
 
 /// The bits of the numbers above `cutoff`, and the tile with those zeroed.
-#[inline(always)]
+#[cfg_attr(optimised, inline(always))]
 pub fn split<S: Isa>(simd: S, tile: &Tile, cutoff: f64) -> (u64, [f64x8<S>; LANES]) {
     let (mut above, mut rest) = ([mask64x8::splat(simd, false); LANES], load(simd, tile));
     for (above, x) in above.iter_mut().zip(&mut rest) {
@@ -53,7 +53,7 @@ pub fn split<S: Isa>(simd: S, tile: &Tile, cutoff: f64) -> (u64, [f64x8<S>; LANE
     (simd.bits_of(above), rest)
 }
 
-#[inline(always)]
+#[cfg_attr(optimised, inline(always))]
 pub fn load<S: Isa>(simd: S, tile: &Tile) -> [f64x8<S>; LANES] {
     let mut rows = [splat(simd, 0.0); LANES];
     for (row, line) in rows.iter_mut().zip(tile) {
@@ -64,7 +64,7 @@ pub fn load<S: Isa>(simd: S, tile: &Tile) -> [f64x8<S>; LANES] {
 
 /// Writes `item(place)` for each set bit to the front of `out`, and returns how many they are.
 /// It may write `item(TILE)` to a few more slots, to spare the branch that would be mispredicted.
-#[inline(always)]
+#[cfg_attr(optimised, inline(always))]
 pub fn collect<T, const AT_ONCE: usize>(
     mut bits: u64,
     out: &mut [T],

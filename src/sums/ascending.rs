@@ -84,13 +84,13 @@ struct Span {
     total: f64,
 }
 
-#[inline(always)]
+#[cfg_attr(optimised, inline(always))]
 fn mass_at(fraction: i64, total: f64) -> f64 {
     prefix::lesser(f64::from_bits(fraction as u64) * total, prefix::last_mass(total))
 }
 
 /// Fills the first slots, whose masses are in the block, and counts them.
-#[inline(always)]
+#[cfg_attr(optimised, inline(always))]
 fn fill_by_search<S: Isa>(
     simd: S,
     first: usize,
@@ -123,7 +123,7 @@ fn fill_by_search<S: Isa>(
 /// Below an item's end x lie the fractions of the floor(x k) whole slices before it, and perhaps that of
 /// the slice that it is in. However x rounds, this count never falls as x grows, and a zero weight
 /// repeats it. A slot that is already filled reads as a tiny fraction, and was counted anyway.
-#[inline(always)]
+#[cfg_attr(optimised, inline(always))]
 fn fill_by_counts<S: Isa>(
     simd: S,
     first: usize,
@@ -193,7 +193,8 @@ mod tests {
         let fraction = |(slice, u): (usize, &f64)| ((slice as f64 + u) * width).to_bits() as i64;
         let mut counted = Vec::from_iter(offsets.iter().enumerate().map(fraction));
         let mut searched = counted.clone();
-        sums.find_in_slices(&mut probes, &mut counted);
+        let shared = Some(offsets[0]).filter(|u| offsets.iter().all(|other| other == u));
+        sums.find_in_slices(&mut probes, shared, &mut counted);
         sums.find_ascending(&mut probes, &mut searched);
         [counted, searched]
     }

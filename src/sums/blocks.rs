@@ -76,18 +76,18 @@ impl<'a> BlockSums<'a> {
         self.own.sum(&weights, Sign::Any);
     }
 
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     pub fn weights(&self) -> &Weights<'a> {
         &self.weights
     }
 
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     pub(super) fn tree(&self) -> &SumTree {
         &self.own.tree
     }
 
     /// Of the weights that have not been removed.
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     pub fn total(&self) -> f64 {
         self.own.tree.total()
     }
@@ -97,7 +97,7 @@ impl<'a> BlockSums<'a> {
         self.own.has_loose_bounds(&self.weights)
     }
 
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     pub fn blocks(&self) -> usize {
         self.own.blocks
     }
@@ -108,35 +108,35 @@ impl<'a> BlockSums<'a> {
     }
 
     /// The sum of each block, padded with zeros.
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     pub fn lines(&self) -> &[Line] {
         self.own.tree.leaves()
     }
 
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     pub fn sums(&self) -> &[f64] {
         &flat(self.lines())[..self.own.blocks]
     }
 
     /// Under `Detail::SumAndMax`, for each block of a line, a close bound on its largest weight.
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     pub fn maxima<S: Isa>(&self, simd: S, line: usize) -> f64x8<S> {
         debug_assert!(line < self.own.maxima_len);
         self.own.maxima[line].bounds(self.lines()[line].load(simd))
     }
 
     /// The numbers of the tiles in a block. The last may lie past the end, and read as zeros.
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     pub fn tiles_of(&self, block: usize) -> Range<usize> {
         block << self.own.tile_bits..(block + 1) << self.own.tile_bits
     }
 
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     pub fn block_of(&self, index: usize) -> usize {
         (index / TILE) >> self.own.tile_bits
     }
 
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     pub fn prefetch(&self, block: usize) {
         let (numbers, tiles) = (&self.weights.vector().numbers, self.tiles_of(block));
         if self.own.blocks > CACHED_LINES / 4 {

@@ -59,7 +59,7 @@ impl Descents {
     pub const MOST: usize = 256;
 
     /// Begins a batch, and returns the slots for its masses or fractions.
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     pub fn start(&mut self, len: usize) -> &mut [f64] {
         self.len = len;
         self.masses[len.saturating_sub(1) / LANES] = Line::ZERO;
@@ -67,21 +67,21 @@ impl Descents {
     }
 
     /// The first nodes, and what is left of their masses.
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     pub(super) fn first_tile(&mut self) -> (&mut [u64; TILE], &mut [f64; TILE]) {
         debug_assert!(self.len <= TILE);
         (&mut self.nodes.as_chunks_mut().0[0], &mut flat_mut(&mut self.rests).as_chunks_mut().0[0])
     }
 
     /// Where each has got to.
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     pub fn found(&self) -> &[i64] {
         bytemuck::cast_slice(&self.nodes[..self.len])
     }
 }
 
 impl SumTree {
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     pub fn view(&self) -> View<'_> {
         View { levels: self.levels(), patches: &[], total: self.total }
     }
@@ -147,7 +147,7 @@ impl View<'_> {
     }
 
     /// The leaf that holds `mass`, which is at most the total.
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     pub fn find(&self, mass: f64) -> usize {
         debug_assert!(self.patches.is_empty());
         let (mut levels, mut leaf, mut rest, mut weight) = (self.levels, 0, mass, 0.0);
@@ -170,7 +170,7 @@ impl View<'_> {
     }
 
     /// The mass at a fraction of the total.
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     pub fn share(&self, fraction: f64) -> f64 {
         if self.total < TINY { tiny_share(fraction, self.total) } else { fraction * self.total }
     }
@@ -200,7 +200,7 @@ impl View<'_> {
         }
     }
 
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     fn descend_lanewise<S: Isa, const PATCHED: bool>(
         self,
         simd: S,
@@ -240,7 +240,7 @@ impl View<'_> {
                     (&mut nodes[first..][..S::WIDTH], &mut rests[first..][..S::WIDTH]);
                 let patches = &mut patches[first..][..S::WIDTH];
                 let children = simd.columns(
-                    #[inline(always)]
+                    #[cfg_attr(optimised, inline(always))]
                     |lane| {
                         let (own, patch) = (line(level, nodes[lane] as usize), patches[lane]);
                         &if PATCHED { self.patches[patch as usize].or(patch, own) } else { own }.0
@@ -269,13 +269,13 @@ impl View<'_> {
     }
 }
 
-#[inline(always)]
+#[cfg_attr(optimised, inline(always))]
 fn fetch(lines: &[Line], nodes: &[u64]) {
     nodes.iter().for_each(|&node| prefetch_far(lines, node as usize));
 }
 
 /// Rounding can carry a descent past the last line of a level. It finds zeros there.
-#[inline(always)]
+#[cfg_attr(optimised, inline(always))]
 fn line(lines: &[Line], node: usize) -> &Line {
     #[cold]
     fn beyond() -> &'static Line {

@@ -32,7 +32,7 @@ impl Drawn {
         Ok(())
     }
 
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     fn place(&self, tile: usize) -> usize {
         if self.is_direct {
             return tile;
@@ -45,13 +45,13 @@ impl Drawn {
         place
     }
 
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     pub fn bits(&self, tile: usize) -> u64 {
         self.entries[self.place(tile)].bits
     }
 
     /// Whether the index is new.
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     pub fn insert(&mut self, index: usize) -> bool {
         let (tile, bit, place) = (index / TILE, 1 << (index % TILE), self.place(index / TILE));
         let bits = self.entries[place].bits;

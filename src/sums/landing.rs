@@ -26,7 +26,7 @@ impl Probes {
     pub const BATCH: usize = 32;
 
     /// The batch, once it has descended to its blocks.
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     pub(super) fn landing(&mut self) -> Landing<'_> {
         let len = self.descents.found().len();
         let (nodes, rests) = self.descents.first_tile();
@@ -55,7 +55,7 @@ impl<'a> Landing<'a> {
         dispatch!(simd => self.step_with(simd))
     }
 
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     fn step_with<S: Isa>(&mut self, simd: S) -> u64 {
         let (len, mut misses) = (self.len.min(TILE), 0);
         let (nodes, rests, children) =

@@ -98,17 +98,17 @@ impl SumTree {
         Ok(Self { levels, ..*self })
     }
 
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     fn levels(&self) -> &[Vec<Line>] {
         &self.levels[..self.depth]
     }
 
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     pub fn total(&self) -> f64 {
         self.total
     }
 
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     pub fn leaves(&self) -> &[Line] {
         &self.levels[0]
     }
@@ -119,13 +119,13 @@ impl SumTree {
     }
 
     /// To be followed by `rebuild` or `update`.
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     pub fn leaves_mut(&mut self) -> &mut [Line] {
         &mut self.levels[0]
     }
 
     /// Changes one leaf, and the path above it.
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     pub fn set(&mut self, mut node: usize, mut sum: f64) {
         for level in &mut self.levels[..self.depth] {
             (sum, node) =
@@ -135,7 +135,7 @@ impl SumTree {
     }
 
     /// Gives `sum_level` each level in turn, with the one above to bring up to date.
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     fn ascend(&mut self, mut sum_level: impl FnMut(&[Line], &mut [Line])) {
         let [below, above @ ..] = &mut self.levels[..self.depth] else { return };
         let mut below = &below[..];
@@ -152,10 +152,10 @@ impl SumTree {
 
     /// Follows changes of the leaves `item >> shift`. It goes level by level, so that the items' steps
     /// overlap, and near the root they share their nodes.
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     pub fn update(&mut self, items: &[i64], mut shift: u32) {
         self.ascend(
-            #[inline(always)]
+            #[cfg_attr(optimised, inline(always))]
             |below, level| {
                 shift += LANE_BITS;
                 match (items.len() < MANY_CHANGES, items.len() < below.len()) {
@@ -184,7 +184,7 @@ impl SumTree {
 }
 
 /// Sums the lines `item >> shift`.
-#[inline(always)]
+#[cfg_attr(optimised, inline(always))]
 fn sum_each(lines: &[Line], sums: &mut [f64], items: &[i64], shift: u32) {
     let sums = &mut sums[..lines.len()];
     for node in items.iter().map(|&item| item as usize >> shift) {

@@ -10,32 +10,32 @@ use crate::simd::sum::pairwise;
 use crate::simd::{Isa, LANES, Line, scalar};
 
 /// By its bits, which flush-to-zero cannot change.
-#[inline(always)]
+#[cfg_attr(optimised, inline(always))]
 pub fn is_positive(mass: f64) -> bool {
     mass.to_bits() != 0
 }
 
-#[inline(always)]
+#[cfg_attr(optimised, inline(always))]
 pub fn sum(children: &Line) -> f64 {
     pairwise(children.0)
 }
 
 /// One child, by a load of its own. A wider load of one that was just changed would have to wait until
 /// that store has retired.
-#[inline(always)]
+#[cfg_attr(optimised, inline(always))]
 fn child(children: &Line, lane: usize) -> f64 {
     scalar(children.0[lane % LANES])
 }
 
 /// `sum`, of children that were just changed.
-#[inline(always)]
+#[cfg_attr(optimised, inline(always))]
 pub fn sum_anew(children: &Line) -> f64 {
     pairwise(std::array::from_fn(|lane| child(children, lane)))
 }
 
 /// Gives one child a new mass, and returns the node's: `sum`, bit for bit, but only three of its
 /// additions wait for `mass`.
-#[inline(always)]
+#[cfg_attr(optimised, inline(always))]
 pub fn replace(children: &mut Line, lane: usize, mass: f64) -> f64 {
     let pair = |first: usize| scalar(child(children, first) + child(children, first + 1));
     let (two, four) = ((lane & 6) ^ 2, (lane & 4) ^ 4);
@@ -46,7 +46,7 @@ pub fn replace(children: &mut Line, lane: usize, mass: f64) -> f64 {
 }
 
 /// The mass before each child, as `Isa::scan` rounds it: it never falls, and a zero adds nothing.
-#[inline(always)]
+#[cfg_attr(optimised, inline(always))]
 fn starts(&Line([a, b, c, d, e, f, g, _]): &Line) -> [f64; LANES] {
     let (ab, ef) = (a + b, e + f);
     let low = ab + (c + d);
@@ -65,7 +65,7 @@ pub fn ends(children: &Line, start: f64, end: f64) -> [f64; LANES] {
 }
 
 /// The child that holds `mass`, and the part of that within the child.
-#[inline(always)]
+#[cfg_attr(optimised, inline(always))]
 pub fn step(children: &Line, mass: f64) -> (usize, f64) {
     let starts = starts(children);
     let lane = starts[1..].iter().map(|&start| usize::from(start <= mass)).sum::<usize>() % LANES;
@@ -74,7 +74,7 @@ pub fn step(children: &Line, mass: f64) -> (usize, f64) {
 
 /// `step` in a node for each lane of a register, as three binary choices: each of `nodes` becomes its
 /// child, and each of `masses` the part within that. Returns the children's masses.
-#[inline(always)]
+#[cfg_attr(optimised, inline(always))]
 pub fn step_lanewise<S: Isa>(
     simd: S,
     [a, b, c, d, e, f, g, h]: Columns<S>,

@@ -23,7 +23,7 @@ pub(super) struct Patch {
 
 impl Patch {
     /// The sums of this patch, which has that number, or the tree's `own` if it is none.
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     pub fn or<'a>(&'a self, number: u32, own: &'a Line) -> &'a Line {
         std::hint::select_unpredictable(number == NONE, own, &self.sums)
     }

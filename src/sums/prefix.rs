@@ -10,7 +10,7 @@ use crate::simd::{Isa, Line};
 ///
 /// A binary search with no branch, so that many overlap. It compares bits, which are in the order of
 /// the numbers and load sooner.
-#[inline(always)]
+#[cfg_attr(optimised, inline(always))]
 pub fn find(ends: &[f64], mass: f64) -> usize {
     debug_assert!(mass.is_sign_positive() && ends.last().is_some_and(|&last| mass < last));
     let (ends, mass): (&[u64], _) = (bytemuck::cast_slice(ends), mass.to_bits());
@@ -26,7 +26,7 @@ pub fn find(ends: &[f64], mass: f64) -> usize {
 
 /// `find` for a lone mass, which would wait for each step of the search. This counts the sums that it
 /// has passed, all at once. The last sum also pads its line.
-#[inline(always)]
+#[cfg_attr(optimised, inline(always))]
 pub fn find_alone<S: Isa>(simd: S, ends: &[Line], mass: f64) -> usize {
     let mut counts = i64x8::splat(simd, 0);
     for line in ends {
@@ -37,20 +37,20 @@ pub fn find_alone<S: Isa>(simd: S, ends: &[Line], mass: f64) -> usize {
 }
 
 /// How many of some ascending sums are at most `mass`.
-#[inline(always)]
+#[cfg_attr(optimised, inline(always))]
 pub fn passed<S: Isa>(ends: f64x8<S>, mass: f64) -> usize {
     // Not `count_ones`, which the baseline has no instruction for.
     ends.simd_le(mass).to_bitmask().trailing_ones() as usize
 }
 
 /// The largest mass that `find` takes, of a positive total.
-#[inline(always)]
+#[cfg_attr(optimised, inline(always))]
 pub fn last_mass(total: f64) -> f64 {
     f64::from_bits(total.to_bits() - 1)
 }
 
 /// The lesser of two numbers that are not NaN, in one instruction.
-#[inline(always)]
+#[cfg_attr(optimised, inline(always))]
 pub fn lesser(x: f64, y: f64) -> f64 {
     if x < y { x } else { y }
 }

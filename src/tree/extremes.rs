@@ -18,12 +18,12 @@ struct Span {
 impl Span {
     const EMPTY: Self = Self::of(0.0);
 
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     const fn of(weight: f64) -> Self {
         Self { least_less_one: weight.to_bits().wrapping_sub(1), greatest: weight.to_bits() }
     }
 
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     fn join(self, other: Self) -> Self {
         Self {
             least_less_one: self.least_less_one.min(other.least_less_one),

@@ -39,7 +39,7 @@ impl Default for Forecast {
 }
 
 impl Tree {
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     pub(crate) fn draw_one(&self, rng: &mut Rng, scratch: &mut TreeScratch) -> Result<i64> {
         self.require_mass()?;
         let (fraction, forecast) = (rng.uniform(), &mut scratch.forecast);

@@ -106,7 +106,7 @@ impl Tree {
         &flat(self.sums.leaves())[..self.len]
     }
 
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     fn item(&self, index: i64) -> Result<usize> {
         let len = self.len;
         if index as u64 >= len as u64 {
@@ -116,7 +116,7 @@ impl Tree {
     }
 
     /// Negative if the index is, or its distance to the last. With no branch, a loop is vectorised.
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     fn range_sign(&self, index: i64) -> i64 {
         index | (self.len as i64 - 1).wrapping_sub(index)
     }
@@ -129,7 +129,7 @@ impl Tree {
         fail!(Index, "indices[{at}] is {}, but the tree has {} items", indices[at], self.len)
     }
 
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     fn require_mass(&self) -> Result<()> {
         if is_positive(self.total()) {
             Ok(())
@@ -139,7 +139,7 @@ impl Tree {
     }
 
     /// One weight, in O(1).
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     pub fn get(&self, index: i64) -> Result<f64> {
         Ok(flat(self.sums.leaves())[self.item(index)?])
     }
@@ -163,7 +163,7 @@ impl Tree {
 
     /// The first index whose cumulative weight, as `prefix_sum` gives it, exceeds `mass`; the last
     /// positive index if `mass` is the total. Never an item of weight zero.
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     pub fn find(&self, mass: f64) -> Result<i64> {
         if !(mass >= 0.0 && mass < self.total()) {
             self.check_mass(mass, format_args!("mass"))?;

@@ -13,7 +13,7 @@ const ROOMY: f64 = pow2(1000);
 
 impl Tree {
     /// Replaces one weight. Zero deletes the item: it keeps its index, and is not drawn.
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     pub fn set(&mut self, index: i64, weight: f64) -> Result<()> {
         let index = self.item(index)?;
         if let Some(fault) = fault(weight, Sign::NonNegative) {
@@ -23,7 +23,7 @@ impl Tree {
     }
 
     /// Adds `delta` to one weight. A result below zero, by however little, is refused.
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     pub fn add(&mut self, index: i64, delta: f64) -> Result<()> {
         let weight = self.get(index)? + delta;
         if let Some(fault) = fault(delta, Sign::Any) {
@@ -35,7 +35,7 @@ impl Tree {
         self.change(index as usize, weight.abs())
     }
 
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     fn change(&mut self, index: usize, weight: f64) -> Result<()> {
         let old = self.store(index, weight);
         if self.total() > f64::MAX {
@@ -46,7 +46,7 @@ impl Tree {
     }
 
     /// Writes a weight, recomputes the path above it, and returns the weight that was there.
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     pub(super) fn store(&mut self, index: usize, weight: f64) -> f64 {
         let old = flat(self.sums.leaves())[index];
         self.stamp.changes += 1;
@@ -57,7 +57,7 @@ impl Tree {
         old
     }
 
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     pub(crate) fn change_many(&mut self, indices: &[i64], weights: &Vector) -> Result<()> {
         debug_assert_eq!(indices.len(), weights.len());
         weights.refuse_softmax()?;
@@ -65,7 +65,7 @@ impl Tree {
         let mut signs = indices.iter().fold(0, |all, &index| all | self.range_sign(index));
         let weight_sign = |bits: i64| bits | (MODEST.to_bits() as i64).wrapping_sub(bits);
         weights.numbers.each_run(
-            #[inline(always)]
+            #[cfg_attr(optimised, inline(always))]
             |_, run| run.iter().for_each(|weight| signs |= weight_sign(weight.to_bits() as i64)),
         );
         if signs < 0 || self.total() > ROOMY {
@@ -93,11 +93,11 @@ impl Tree {
         overflow()
     }
 
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     fn store_many(&mut self, indices: &[i64], weights: &Numbers) {
         if indices.len() <= FEW_CHANGES {
             return weights.each_run(
-                #[inline(always)]
+                #[cfg_attr(optimised, inline(always))]
                 |_, run| {
                     for (&index, weight) in indices.iter().zip(run) {
                         self.store(index as usize, weight.abs());
@@ -107,7 +107,7 @@ impl Tree {
         }
         self.sums.prefetch_ancestors(indices);
         weights.each_run(
-            #[inline(always)]
+            #[cfg_attr(optimised, inline(always))]
             |start, run| {
                 self.write_leaves(indices[start..].iter().zip(run.iter().map(|x| x.abs())))
             },
@@ -121,7 +121,7 @@ impl Tree {
     }
 
     /// Leaves the sums to be updated.
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     fn write_leaves<'a>(&mut self, changes: impl Iterator<Item = (&'a i64, f64)>) {
         self.stamp.changes += 1;
         let leaves = self.sums.leaves_mut();

@@ -27,7 +27,7 @@ impl Indices<'_> {
     }
 
     /// An offset that was set.
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     pub fn get(&self, at: usize) -> usize {
         match self {
             Self::Narrow(slots) => slots[at] as usize,
@@ -36,7 +36,7 @@ impl Indices<'_> {
     }
 
     /// The offset is known to fit.
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     pub fn set(&mut self, at: usize, offset: usize) {
         match self {
             Self::Narrow(slots) => slots[at] = offset as i32,
@@ -61,7 +61,7 @@ impl Indices<'_> {
     }
 
     /// Fills the slots from `start` on with numbers that are known to fit.
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     pub fn write(&mut self, start: usize, numbers: &[i64]) {
         match self {
             Self::Wide(slots) => slots[start..][..numbers.len()].copy_from_slice(numbers),
@@ -74,7 +74,7 @@ impl Indices<'_> {
 }
 
 /// Fails unless 32 bits hold these columns of a row.
-#[inline(always)]
+#[cfg_attr(optimised, inline(always))]
 pub fn check_narrow(columns: &[i64], row: usize) -> Result<()> {
     let bits = columns.iter().fold(0, |bits, column| bits | column);
     if bits > i32::MAX.into() {
@@ -145,7 +145,7 @@ pub struct RowDraws<'a> {
 
 impl RowDraws<'_> {
     /// Also fills the entries. If the places ascend by the scheme's law, so will the columns.
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     pub fn turn_into_columns(mut self, task: &Task, sorter: &mut Sorter) -> Result<()> {
         let matrix = &task.matrix;
         if let Some(entries) = &mut self.entries {

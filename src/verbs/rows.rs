@@ -125,7 +125,7 @@ impl Run<'_> {
     }
 
     /// As many short rows as there are `ends`, from number `first` on.
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     fn draw_short(
         &mut self,
         panel: &mut Panel,
@@ -171,7 +171,7 @@ impl Run<'_> {
     }
 
     /// `put_row` for all the rows that `short` has sampled, with only the work that they need.
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     fn put_short_samples(
         &mut self,
         short: &ShortRows,
@@ -244,7 +244,7 @@ impl Run<'_> {
 
     /// Appends a row's results. `draw` is told whether to leave values in the worker, writes up to `most`
     /// places, and counts them.
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     fn put_row(
         &mut self,
         position: usize,

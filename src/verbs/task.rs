@@ -74,17 +74,17 @@ impl<'a> Task<'a> {
     }
 
     /// Whether a row's results are in the order of their columns.
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     pub(super) fn ascends(&self) -> bool {
         self.sign == Sign::Any || self.scheme.ascends()
     }
 
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     fn slots_of(&self, k: usize, len: usize) -> usize {
         if self.sign == Sign::Any { k.min(len) } else { self.scheme.slots(k, len) }
     }
 
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     pub(super) fn draws_for(&self, position: usize) -> usize {
         match self.budget {
             Budget::PerRow(k) | Budget::InTotal(k) => k,
@@ -93,7 +93,7 @@ impl<'a> Task<'a> {
     }
 
     /// The most that a row of `len` numbers can give.
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     pub(super) fn slots_for(&self, position: usize, len: usize) -> usize {
         self.slots_of(self.draws_for(position), len)
     }
@@ -122,7 +122,7 @@ impl<'a> Task<'a> {
 
     /// How many of `slots` the draws from `numbers` can fill, or some number between. Scratch memory
     /// for a huge k then goes by the nonzeros.
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     pub(super) fn fillable(&self, numbers: &Vector, slots: usize) -> usize {
         let draws_repeat = || self.slots_of(2, 1) == 2;
         if slots < 1 << 16 || draws_repeat() || numbers.numbers.are_ones() {

@@ -29,7 +29,7 @@ pub struct Worker {
 
 impl Worker {
     /// `indices` has the scheme's slots. Returns how many were drawn.
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     pub fn sample(
         &mut self,
         weights: &Vector,

@@ -36,14 +36,14 @@ pub struct Maxima([u8; LANES]);
 impl Maxima {
     const STEP_BITS: u32 = 47;
 
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     pub(super) fn new<S: Isa>(sums: f64x8<S>, largest: f64x8<S>) -> Self {
         let steps = (sums.to_bits() - largest.to_bits()) >> Self::STEP_BITS;
         Self(steps.to_array().map(|steps| steps as u8))
     }
 
     /// No weight is above these, and the largest are close.
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     pub fn bounds<S: Isa>(self, sums: f64x8<S>) -> f64x8<S> {
         let steps = u64x8::load_array(sums.simd, self.0.map(u64::from));
         f64x8::from_bits(sums.to_bits() - (steps << Self::STEP_BITS))
@@ -53,7 +53,7 @@ impl Maxima {
 /// The usual passes get constants for their settings, which leaves out some arithmetic. Most draws need
 /// no maxima, and then no magnitudes either: a negative number is a fault anyway. Sparsifying needs no
 /// check of signs.
-#[inline(always)]
+#[cfg_attr(optimised, inline(always))]
 pub fn sum_plain_blocks<S: Isa, E: Element>(
     simd: S,
     weights: &Weights,
@@ -79,7 +79,7 @@ pub fn sum_plain_blocks<S: Isa, E: Element>(
     }
 }
 
-#[inline(always)]
+#[cfg_attr(optimised, inline(always))]
 pub fn sum_blocks<S: Isa, M: Map>(
     simd: S,
     weights: &Weights,
@@ -123,7 +123,7 @@ pub fn sum_blocks<S: Isa, M: Map>(
     M::HAS_SIGN && sign == Sign::NonNegative && least.simd_lt(0.0).any_true()
 }
 
-#[inline(always)]
+#[cfg_attr(optimised, inline(always))]
 fn sum_tile<S: Isa, M: Map>(simd: S, tile: &[Stored<M>; TILE], map: M) -> TileSums<S> {
     if let Some(sums) = M::Element::sum_tile(simd, tile) {
         return sums;

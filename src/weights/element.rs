@@ -114,13 +114,13 @@ pub trait Element: Copy + 'static {
     fn load<S: Isa>(simd: S, stored: &[Self::Stored; LANES]) -> f64x8<S>;
 
     /// Fewer than eight, padded with zeros.
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     fn load_few<S: Isa>(simd: S, few: &[Self::Stored]) -> f64x8<S> {
         Self::load(simd, &padded(few))
     }
 
     /// If that is quicker than adding their doubles, and gives the same total.
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     fn sum_tile<S: Isa>(_: S, _: &[Self::Stored; TILE]) -> Option<TileSums<S>> {
         None
     }
@@ -147,17 +147,17 @@ impl Element for f64 {
     const DTYPE: Dtype = Dtype::F64;
     const WIDE: bool = true;
 
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     fn widen(stored: f64) -> f64 {
         stored
     }
 
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     fn load<S: Isa>(simd: S, stored: &[f64; LANES]) -> f64x8<S> {
         f64x8::load_array_ref(simd, stored)
     }
 
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     fn load_few<S: Isa>(simd: S, few: &[f64]) -> f64x8<S> {
         simd.load_few_f64(few)
     }
@@ -171,7 +171,7 @@ impl Float for f64 {
     const LARGEST: f64 = f64::MAX;
     const MIN_NORMAL: f64 = f64::MIN_POSITIVE;
 
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     fn load_floats<S: Isa>(simd: S, stored: &[f64; LANES]) -> f32x8<S> {
         f32x8::load_array(simd, stored.map(|x| x as f32))
     }
@@ -182,17 +182,17 @@ impl Element for f32 {
     const DTYPE: Dtype = Dtype::F32;
     const WIDE: bool = false;
 
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     fn widen(stored: f32) -> f64 {
         f64::from(stored)
     }
 
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     fn load<S: Isa>(simd: S, stored: &[f32; LANES]) -> f64x8<S> {
         simd.load_f32(stored)
     }
 
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     fn load_few<S: Isa>(simd: S, few: &[f32]) -> f64x8<S> {
         simd.load_few_f32(few)
     }
@@ -207,7 +207,7 @@ impl Float for f32 {
     const LARGEST: f64 = (f32::MAX as f64 + crate::simd::pow2(103)).next_down();
     const MIN_NORMAL: f64 = f32::MIN_POSITIVE as f64;
 
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     fn load_floats<S: Isa>(simd: S, stored: &[f32; LANES]) -> f32x8<S> {
         f32x8::load_array_ref(simd, stored)
     }
@@ -221,12 +221,12 @@ macro_rules! half {
             const DTYPE: Dtype = Dtype::$dtype;
             const WIDE: bool = false;
 
-            #[inline(always)]
+            #[cfg_attr(optimised, inline(always))]
             fn widen(stored: u16) -> f64 {
                 f64::from(Self::from_bits(stored).to_f32_const())
             }
 
-            #[inline(always)]
+            #[cfg_attr(optimised, inline(always))]
             fn load<S: Isa>(simd: S, stored: &[u16; LANES]) -> f64x8<S> {
                 simd.load_f32(&Self::load_floats(simd, stored).to_array())
             }
@@ -240,7 +240,7 @@ macro_rules! half {
             const LARGEST: f64 = $type::MAX.to_f64_const();
             const MIN_NORMAL: f64 = $type::MIN_POSITIVE.to_f64_const();
 
-            #[inline(always)]
+            #[cfg_attr(optimised, inline(always))]
             fn load_floats<S: Isa>($simd: S, $stored: &[u16; LANES]) -> f32x8<S> {
                 $floats
             }

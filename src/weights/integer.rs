@@ -20,22 +20,22 @@ macro_rules! integer {
             const WIDE: bool = false;
             const INTEGER: bool = true;
 
-            #[inline(always)]
+            #[cfg_attr(optimised, inline(always))]
             fn widen(stored: Self) -> f64 {
                 stored as f64
             }
 
-            #[inline(always)]
+            #[cfg_attr(optimised, inline(always))]
             fn load<S: Isa>($simd: S, $stored: &[Self; LANES]) -> f64x8<S> {
                 $load
             }
 
-            #[inline(always)]
+            #[cfg_attr(optimised, inline(always))]
             fn load_few<S: Isa>(simd: S, few: &[Self]) -> f64x8<S> {
                 Self::load(simd, &padded_once(few))
             }
 
-            #[inline(always)]
+            #[cfg_attr(optimised, inline(always))]
             fn sum_tile<S: Isa>($simd: S, $stored: &[Self; TILE]) -> Option<TileSums<S>> {
                 $sum_tile
             }
@@ -72,20 +72,20 @@ fn padded_once<T: Copy + Default>(few: &[T]) -> [T; LANES] {
 }
 
 /// 2^52 + `words`, which are below that, and so are its fraction.
-#[inline(always)]
+#[cfg_attr(optimised, inline(always))]
 fn lifted<S: Isa>(words: u64x8<S>) -> f64x8<S> {
     f64x8::from_bits(words | pow2(52).to_bits())
 }
 
 /// `words - offset`. Casts of the eight would be left to the compiler, which in a loop vectorises them
 /// across the lines, and scatters the results.
-#[inline(always)]
+#[cfg_attr(optimised, inline(always))]
 fn less<S: Isa>(words: u32x8<S>, offset: f64) -> f64x8<S> {
     let (low, high) = words.widen();
     lifted(low.combine(high)) - (pow2(52) + offset)
 }
 
-#[inline(always)]
+#[cfg_attr(optimised, inline(always))]
 fn load_bytes<S: Isa>(simd: S, bytes: &[u8; LANES]) -> f64x8<S> {
     let bytes: u8x16<S> = u64x2::splat(simd, u64::from_le_bytes(*bytes)).bitcast();
     let (low, high) = bytes.widen().0.widen();
@@ -95,14 +95,14 @@ fn load_bytes<S: Isa>(simd: S, bytes: &[u8; LANES]) -> f64x8<S> {
 /// The doubles nearest to `words - offset`, where `offset` is 0 or 2^63. Before AVX-512 no instruction
 /// converts 64 bits. So each half of a word goes into the fraction of a power of two, and taking the
 /// powers away again is exact: only the sum of the halves is rounded.
-#[inline(always)]
+#[cfg_attr(optimised, inline(always))]
 fn nearest<S: Isa>(words: u64x8<S>, offset: f64) -> f64x8<S> {
     let high = f64x8::from_bits((words >> 32) | pow2(84).to_bits());
     (high - (pow2(84) + pow2(52) + offset)) + lifted(words & 0xffff_ffff)
 }
 
 /// A lane takes eight consecutive bytes, and folds them in half three times.
-#[inline(always)]
+#[cfg_attr(optimised, inline(always))]
 fn sum_bytes<S: Isa>(simd: S, tile: &[u8; TILE]) -> TileSums<S> {
     const EVEN: u64 = 0x00ff_00ff_00ff_00ff;
     let words: u64x8<S> = u8x64::load_array_ref(simd, tile).bitcast();
@@ -119,7 +119,7 @@ fn sum_bytes<S: Isa>(simd: S, tile: &[u8; TILE]) -> TileSums<S> {
 }
 
 /// The sums wrap, but what they lose is in the sums of the high halves, which do not.
-#[inline(always)]
+#[cfg_attr(optimised, inline(always))]
 fn sum_32<S: Isa, const SIGNED: bool>(simd: S, tile: &[[u32; LANES]; LANES]) -> TileSums<S> {
     let [mut wrapped, mut highs, mut maxima, mut signs] = [u32x8::splat(simd, 0); 4];
     for line in tile {
@@ -136,7 +136,7 @@ fn sum_32<S: Isa, const SIGNED: bool>(simd: S, tile: &[[u32; LANES]; LANES]) -> 
 }
 
 /// Only for numbers from 0 to below 2^49, as counts are.
-#[inline(always)]
+#[cfg_attr(optimised, inline(always))]
 fn sum_64<S: Isa>(simd: S, tile: &[[u64; LANES]; LANES]) -> Option<TileSums<S>> {
     let ([mut sums, mut bits], zero) = ([u64x8::splat(simd, 0); 2], splat(simd, 0.0));
     let mut maxima = zero;

@@ -34,13 +34,13 @@ macro_rules! tables {
         |$($argument),+| {
             // SAFETY: `Kernels::of` hands out only the table of the chosen level.
             let simd = unsafe { S::assume() };
-            simd.vectorize(#[inline(always)] move || $kernel::<S, $type>(simd, $($argument),+))
+            simd.vectorize(#[cfg_attr(optimised, inline(always))] move || $kernel::<S, $type>(simd, $($argument),+))
         }
     };
 }
 
 impl Kernels {
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     pub fn of(vector: &Vector) -> &'static Self {
         let tables = match vector.transform() {
             Transform::Plain => for_dtype!(vector.numbers.dtype(), E => {
@@ -57,7 +57,7 @@ impl Kernels {
     }
 }
 
-#[inline(always)]
+#[cfg_attr(optimised, inline(always))]
 fn weigh<S: Isa, M: Map>(simd: S, weights: &Weights, start: usize, out: &mut [Line]) {
     let numbers = weights.vector.numbers.window::<M::Element>(start, out.len() * LANES);
     let map = M::new(&weights.units);
@@ -73,7 +73,7 @@ fn weigh<S: Isa, M: Map>(simd: S, weights: &Weights, start: usize, out: &mut [Li
 }
 
 /// A line as it is stored. It may reach past the end.
-#[inline(always)]
+#[cfg_attr(optimised, inline(always))]
 fn line_of<S: Isa, M: Map>(simd: S, all: &[Stored<M>], number: usize) -> f64x8<S> {
     match all.as_chunks().0.get(number) {
         Some(line) => M::Element::load(simd, line),
@@ -81,7 +81,7 @@ fn line_of<S: Isa, M: Map>(simd: S, all: &[Stored<M>], number: usize) -> f64x8<S
     }
 }
 
-#[inline(always)]
+#[cfg_attr(optimised, inline(always))]
 fn weigh_lines<S: Isa, M: Map>(simd: S, weights: &Weights, numbers: &[u64], out: &mut [Line]) {
     let (all, map) = (weights.vector.numbers.typed::<M::Element>(), M::new(&weights.units));
     for (&number, out) in numbers.iter().zip(out) {
@@ -89,7 +89,7 @@ fn weigh_lines<S: Isa, M: Map>(simd: S, weights: &Weights, numbers: &[u64], out:
     }
 }
 
-#[inline(always)]
+#[cfg_attr(optimised, inline(always))]
 fn sum_lines<S: Isa, M: Map>(simd: S, weights: &Weights, numbers: &[u64], out: &mut [Line]) {
     let (all, map) = (weights.vector.numbers.typed::<M::Element>(), M::new(&weights.units));
     for (&number, out) in numbers.iter().zip(out) {
@@ -102,7 +102,7 @@ fn sum_lines<S: Isa, M: Map>(simd: S, weights: &Weights, numbers: &[u64], out: &
     }
 }
 
-#[inline(always)]
+#[cfg_attr(optimised, inline(always))]
 fn prefix_sums<S: Isa, M: Map>(
     simd: S,
     weights: &Weights,

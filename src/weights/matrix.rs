@@ -26,7 +26,7 @@ macro_rules! each_width {
 }
 
 impl Integers<'_> {
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     pub fn get(self, index: usize) -> i64 {
         match self {
             Self::Narrow(slice) => slice[index].into(),
@@ -35,7 +35,7 @@ impl Integers<'_> {
     }
 
     /// How many in `range`, where they ascend, are at most `bound`.
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     pub fn count_up_to(self, range: Range<usize>, bound: i64) -> usize {
         match self {
             Self::Narrow(slice) => slice[range].partition_point(|&x| i64::from(x) <= bound),
@@ -43,13 +43,13 @@ impl Integers<'_> {
         }
     }
 
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     fn prefetch(self, index: usize) {
         each_width!(self, slice => prefetch(slice, index));
     }
 
     /// Whether all in `range` lie in `0..limit`.
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     fn are_below(self, range: Range<usize>, limit: usize) -> bool {
         // Without their signs, negative numbers are the largest.
         let largest = each_width!(self, slice => {
@@ -123,13 +123,13 @@ impl<'a> Matrix<'a> {
     }
 
     /// The number that the caller knows a row by.
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     pub(crate) fn row(&self, position: usize) -> usize {
         self.selected.map_or(position, |selected| selected[position] as usize)
     }
 
     /// The length of a row, which the other methods may be asked about once this has succeeded.
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     pub(crate) fn checked_len(&self, position: usize) -> Result<usize> {
         let (row, rows, stored) = (self.row(position), self.rows, self.values.len());
         if row >= rows {
@@ -165,7 +165,7 @@ impl<'a> Matrix<'a> {
     }
 
     /// Where in `values` a row starts, and that plus its length.
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     pub(crate) fn span(&self, position: usize) -> Range<usize> {
         let row = self.row(position);
         match self.layout {
@@ -183,7 +183,7 @@ impl<'a> Matrix<'a> {
     }
 
     /// How far apart in `values` the numbers of a row lie.
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     pub(crate) fn stride(&self) -> usize {
         match self.layout {
             Layout::Dense { col_stride, .. } => col_stride,
@@ -191,7 +191,7 @@ impl<'a> Matrix<'a> {
         }
     }
 
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     pub(crate) fn columns(&self) -> Option<Integers<'a>> {
         match self.layout {
             Layout::Dense { .. } => None,
@@ -200,7 +200,7 @@ impl<'a> Matrix<'a> {
     }
 
     /// Whether each row starts in `values` where the one before it ends.
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     pub(crate) fn are_adjacent(&self) -> bool {
         self.selected.is_none()
             && match self.layout {
@@ -211,12 +211,12 @@ impl<'a> Matrix<'a> {
             }
     }
 
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     pub(crate) fn has_columns_in_range(&self, span: Range<usize>) -> bool {
         self.columns().is_none_or(|columns| columns.are_below(span, self.cols))
     }
 
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     pub(crate) fn check_columns(&self, position: usize) -> Result<()> {
         match self.columns() {
             Some(columns) if !columns.are_below(self.span(position), self.cols) => {
@@ -236,7 +236,7 @@ impl<'a> Matrix<'a> {
     }
 
     /// In place of `check_columns`, where a row's cost must not depend on its length.
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     pub(crate) fn check_drawn_columns(&self, position: usize, drawn: &[i64]) -> Result<()> {
         let (columns, all) = (Integers::Wide(drawn), 0..drawn.len());
         match columns.are_below(all.clone(), self.cols) {
@@ -279,7 +279,7 @@ impl<'a> Matrix<'a> {
     }
 
     /// Selected rows lie anywhere, so start loading those that come soon after `position`.
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     pub(crate) fn prefetch_after(&self, position: usize) {
         let Some(selected) = self.selected.filter(|rows| position + 2 * AHEAD < rows.len()) else {
             return;

@@ -62,7 +62,7 @@ impl<'a> Weights<'a> {
     /// Every caller needs a pass of its own over the weights, and checking rides on that: `sum` makes
     /// the pass, and returns the total, or NaN if it met a negative number that `sign` forbids. It
     /// is run again, in other units, only if the total is out of range.
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     pub fn new(
         vector: &Vector<'a>,
         sign: Sign,
@@ -134,12 +134,12 @@ impl<'a> Weights<'a> {
     }
 
     /// Doubles of our own that are known to be weights in safe units. Their total is not known.
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     pub fn of_safe(weights: &'a [f64]) -> Self {
         Self::with(Vector::of::<f64>(weights), Units::PLAIN, f64::NAN)
     }
 
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     fn with(vector: Vector<'a>, units: Units, total: f64) -> Self {
         Self { vector, units, kernels: Kernels::of(&vector), total }
     }
@@ -186,18 +186,18 @@ impl<'a> Weights<'a> {
         (Self { units, total: f64::INFINITY, ..*self }, weight)
     }
 
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     pub fn vector(&self) -> &Vector<'a> {
         &self.vector
     }
 
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     pub fn len(&self) -> usize {
         self.vector.len()
     }
 
     /// What the pass gave `new`.
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     pub fn total(&self) -> f64 {
         self.total
     }
@@ -282,33 +282,33 @@ impl<'a> Weights<'a> {
     }
 
     /// Fills `out` with the weights from `start` on, and zeros past the end.
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     pub fn weigh(&self, start: usize, out: &mut [Line]) {
         (self.kernels.weigh)(self, start, out);
     }
 
     /// Fills `out` with the weights of the lines that have these numbers.
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     pub fn weigh_lines(&self, numbers: &[u64], out: &mut [Line]) {
         (self.kernels.weigh_lines)(self, numbers, out);
     }
 
     /// Fills `out` with the sums of the lines of the tiles that have these numbers.
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     pub fn sum_lines(&self, numbers: &[u64], out: &mut [Line]) {
         (self.kernels.sum_lines)(self, numbers, out);
     }
 
     /// Fills `out` with the cumulative weights from `start` on. They never fall, and a zero weight
     /// repeats the one before. Returns the last, or NaN for a number that `sign` forbids.
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     pub fn prefix_sums(&self, start: usize, sign: Sign, out: &mut [Line]) -> f64 {
         (self.kernels.prefix_sums)(self, start, sign, out)
     }
 
     /// Makes the pass from element `start` on. Returns whether it met a number that its sign forbids.
     /// A NaN or an infinity shows in the sum of its block.
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     pub fn sum_blocks(&self, start: usize, pass: BlockPass) -> bool {
         (self.kernels.sum_blocks)(self, start, pass)
     }

@@ -23,7 +23,7 @@ unsafe impl Send for Numbers<'_> {}
 unsafe impl Sync for Numbers<'_> {}
 
 impl<'a> Numbers<'a> {
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     pub fn new<E: Element>(numbers: &'a [E::Stored]) -> Self {
         // SAFETY: they are a slice of that type.
         unsafe { Self::from_raw_parts(numbers.as_ptr().cast(), numbers.len(), E::DTYPE) }
@@ -31,7 +31,7 @@ impl<'a> Numbers<'a> {
 
     /// # Safety
     /// As for `slice::from_raw_parts`, with elements of that type.
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     pub unsafe fn from_raw_parts(data: *const u8, len: usize, dtype: Dtype) -> Self {
         Self { data, len, dtype, borrowed: PhantomData }
     }
@@ -43,7 +43,7 @@ impl<'a> Numbers<'a> {
     }
 
     /// `E` is their type.
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     pub fn typed<E: Element>(&self) -> &'a [E::Stored] {
         assert!(self.dtype == E::DTYPE);
         // SAFETY: the promise made to `from_raw_parts`.
@@ -51,7 +51,7 @@ impl<'a> Numbers<'a> {
     }
 
     /// At most `len` of them, from `start`, which may lie past the end.
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     pub fn window<E: Element>(&self, start: usize, len: usize) -> &'a [E::Stored] {
         let rest = &self.typed::<E>()[start.min(self.len)..];
         &rest[..rest.len().min(len)]
@@ -62,23 +62,23 @@ impl<'a> Numbers<'a> {
         for_dtype!(self.dtype, E => bytemuck::cast_slice(self.typed::<E>()))
     }
 
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     pub fn len(&self) -> usize {
         self.len
     }
 
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     pub fn tiles(&self) -> usize {
         self.len.div_ceil(TILE)
     }
 
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     pub fn dtype(&self) -> Dtype {
         self.dtype
     }
 
     /// Whether they are implied ones, which are best not read: there may be 2^53 of them.
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     pub fn are_ones(&self) -> bool {
         self.dtype == Dtype::Ones
     }
@@ -131,7 +131,7 @@ impl<'a> Numbers<'a> {
     }
 
     /// Gives `visit` all the numbers as doubles, in runs, each with the index of its first.
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     pub fn each_run(&self, mut visit: impl FnMut(usize, &[f64])) {
         if self.dtype == Dtype::F64 {
             return visit(0, self.typed::<f64>());
@@ -149,7 +149,7 @@ impl<'a> Numbers<'a> {
         for_float!(float, E => dispatch!(_simd => max::<E>(self.typed::<E>())))
     }
 
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     pub fn prefetch(&self, start: usize, len: usize) {
         let (size, line) = (self.dtype.size(), size_of::<Line>());
         for number in 0..len * size / line + 1 {
@@ -160,7 +160,7 @@ impl<'a> Numbers<'a> {
 
 /// Compares bits, which needs no widening. As integers, floats ascend if they are positive and
 /// descend if not, with NaN beyond infinity.
-#[inline(always)]
+#[cfg_attr(optimised, inline(always))]
 fn max<E: Float>(numbers: &[E::Stored]) -> f64 {
     let all: &[E::Unsigned] = bytemuck::cast_slice(numbers);
     let Some(&first) = all.first() else { return f64::NEG_INFINITY };

@@ -22,17 +22,17 @@ impl Element for One {
     const DTYPE: Dtype = Dtype::Ones;
     const WIDE: bool = false;
 
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     fn widen((): ()) -> f64 {
         1.0
     }
 
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     fn load<S: Isa>(simd: S, _: &[(); LANES]) -> f64x8<S> {
         splat(simd, 1.0)
     }
 
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     fn load_few<S: Isa>(simd: S, few: &[()]) -> f64x8<S> {
         lane_numbers(simd).simd_lt(few.len() as f64).select(splat(simd, 1.0), splat(simd, 0.0))
     }
@@ -73,7 +73,7 @@ pub static KERNELS: Kernels = Kernels {
 };
 
 /// How many ones there are in each of eight consecutive stretches of `size`, from `start` on.
-#[inline(always)]
+#[cfg_attr(optimised, inline(always))]
 fn counts(ones: &Weights, start: usize, size: usize) -> Line {
     if start + LANES * size <= ones.len() {
         return Line([size as f64; LANES]);

@@ -37,7 +37,7 @@ impl Panel {
         self.held = 0..0;
     }
 
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     pub fn row<'a>(&'a mut self, matrix: &Matrix<'a>, position: usize) -> Result<Vector<'a>> {
         match matrix.layout {
             Layout::Dense { .. } if matrix.values.numbers.are_ones() => Vector::ones(matrix.cols),

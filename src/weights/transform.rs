@@ -46,20 +46,20 @@ pub trait Map: Copy {
     fn apply<S: Isa, const N: usize>(self, lines: [f64x8<S>; N]) -> [f64x8<S>; N];
 
     /// The stored number that weighs nothing.
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     fn nothing() -> Stored<Self> {
         Default::default()
     }
 
     /// Fewer than eight stored numbers, and then `nothing`.
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     fn load_few<S: Isa>(simd: S, few: &[Stored<Self>]) -> f64x8<S> {
         Self::Element::load_few(simd, few)
     }
 
     /// Fills the first lines of `out` with upper bounds on the sums of blocks, if those cost less than
     /// the sums, and returns how many lines that is.
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     fn bound_blocks<S: Isa>(
         self,
         _: S,
@@ -87,14 +87,14 @@ impl<E: Element> Map for Magnitude<E> {
     type Element = E;
     const HAS_SIGN: bool = true;
 
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     fn new(units: &Units) -> Self {
         let unsigned =
             if E::DTYPE == Dtype::F32 { black_box(u64::MAX >> 1) } else { u64::MAX >> 1 };
         Self { scale: units.scale, unsigned, element: PhantomData }
     }
 
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     fn apply<S: Isa, const N: usize>(self, mut lines: [f64x8<S>; N]) -> [f64x8<S>; N] {
         for x in &mut lines {
             *x = f64x8::from_bits(x.to_bits() & self.unsigned);
@@ -114,13 +114,13 @@ impl<E: Element> Map for Identity<E> {
     type Element = E;
     const HAS_SIGN: bool = true;
 
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     fn new(units: &Units) -> Self {
         debug_assert_eq!(units.scale, 1.0);
         Self(PhantomData)
     }
 
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     fn apply<S: Isa, const N: usize>(self, lines: [f64x8<S>; N]) -> [f64x8<S>; N] {
         lines
     }
@@ -132,7 +132,7 @@ pub struct Exponential<E>(Units, PhantomData<E>);
 
 impl<E: Float> Exponential<E> {
     /// `apply`, with a shift of its own for each lane.
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     pub fn shifted<S: Isa, const N: usize>(
         self,
         mut lines: [f64x8<S>; N],
@@ -153,7 +153,7 @@ impl<E: Float> Map for Exponential<E> {
     type Element = E;
     const HAS_SIGN: bool = false;
 
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     fn new(&(mut units): &Units) -> Self {
         if !E::WIDE {
             // Beyond these rates, the weights of narrow logits are all equal or all apart.
@@ -163,23 +163,23 @@ impl<E: Float> Map for Exponential<E> {
         Self(units, PhantomData)
     }
 
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     fn apply<S: Isa, const N: usize>(self, lines: [f64x8<S>; N]) -> [f64x8<S>; N] {
         self.shifted(lines, splat(lines[0].simd, self.0.shift))
     }
 
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     fn nothing() -> E::Stored {
         E::MINUS_INFINITY
     }
 
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     fn load_few<S: Isa>(simd: S, few: &[E::Stored]) -> f64x8<S> {
         let is_real = lane_numbers(simd).simd_lt(few.len() as f64);
         is_real.select(E::load_few(simd, few), splat(simd, f64::NEG_INFINITY))
     }
 
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     fn bound_blocks<S: Isa>(
         self,
         simd: S,
@@ -192,7 +192,7 @@ impl<E: Float> Map for Exponential<E> {
 }
 
 /// The lines of a tile as they are stored.
-#[inline(always)]
+#[cfg_attr(optimised, inline(always))]
 pub fn load_tile<S: Isa, E: Element>(simd: S, tile: &[E::Stored; TILE]) -> [f64x8<S>; LANES] {
     let mut lines = [splat(simd, 0.0); LANES];
     for (x, line) in lines.iter_mut().zip(tile.as_chunks().0) {

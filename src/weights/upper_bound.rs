@@ -22,7 +22,7 @@ const TOP: i32 = 1f32.to_bits() as i32 + 1024;
 /// Fills as many lines as the numbers have whole blocks for, and returns how many that is. A number
 /// weighs 2^((x - shift) rate), and the shift is the largest. A sum is less than 7% too high, but for
 /// the least bounds.
-#[inline(always)]
+#[cfg_attr(optimised, inline(always))]
 pub fn bound_blocks<S: Isa, E: Float>(
     simd: S,
     numbers: &[E::Stored],

@@ -26,7 +26,7 @@ pub enum Transform {
 }
 
 impl Transform {
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     pub fn softmax(dtype: Dtype, temperature: f64) -> Result<Self> {
         Ok(Self::Softmax { logits: type_of_logits(dtype, temperature)?, temperature })
     }
@@ -61,17 +61,17 @@ pub struct Vector<'a> {
 
 impl<'a> Vector<'a> {
     /// The transform was made for numbers of this type.
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     pub(crate) fn new(numbers: Numbers<'a>, transform: Transform) -> Self {
         Self { numbers, transform, name: "weights" }
     }
 
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     pub(crate) fn plain(numbers: Numbers<'a>) -> Self {
         Self::new(numbers, Transform::Plain)
     }
 
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     pub(crate) fn of<E: Element>(numbers: &'a [E::Stored]) -> Self {
         Self::plain(Numbers::new::<E>(numbers))
     }
@@ -96,7 +96,7 @@ impl<'a> Vector<'a> {
     }
 
     /// How many numbers there are.
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     pub fn len(&self) -> usize {
         self.numbers.len()
     }
@@ -106,12 +106,12 @@ impl<'a> Vector<'a> {
         self.len() == 0
     }
 
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     pub(crate) fn named(self, name: &'static str) -> Self {
         Self { name, ..self }
     }
 
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     pub(crate) fn transform(&self) -> Transform {
         self.transform
     }
@@ -190,7 +190,7 @@ impl<'a> Vector<'a> {
     }
 
     /// For calls that see only part of a population, and so cannot normalise it.
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     pub(crate) fn refuse_softmax(&self) -> Result<()> {
         let name = self.name;
         match self.transform {

@@ -90,7 +90,7 @@ impl Chain {
     }
 
     /// Moves past a tile whose chances are min(1, weight rate). Transitions are to be followed in order.
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     pub fn advance<S: Isa>(
         &mut self,
         simd: S,
@@ -106,7 +106,7 @@ impl Chain {
 
     /// The bits of the items drawn, from the transitions of eight tiles. The carry goes down the
     /// columns by doubling, and across them by addition.
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     pub fn follow<S: Isa>(&mut self, crosses: u64x8<S>, flips: u64x8<S>) -> u64x8<S> {
         let (mut sets, mut clears) = (flips & !crosses, crosses & !flips);
         for shift in [8, 16, 32] {
@@ -125,13 +125,13 @@ impl Chain {
 }
 
 /// The last row of each tile, a byte each.
-#[inline(always)]
+#[cfg_attr(optimised, inline(always))]
 fn last_rows<S: Isa>(tiles: u64x8<S>) -> u64 {
     u64::from_le_bytes(tiles.to_array().map(|bits| (bits >> 56) as u8))
 }
 
 /// Moves `position` past a tile.
-#[inline(always)]
+#[cfg_attr(optimised, inline(always))]
 pub fn exact_transitions<S: Isa>(
     simd: S,
     position: &mut u64,

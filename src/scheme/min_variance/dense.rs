@@ -48,7 +48,7 @@ impl DenseTiles {
         }
     }
 
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     fn find_transitions<S: Isa>(
         &mut self,
         simd: S,
@@ -103,7 +103,7 @@ impl DenseTiles {
     }
 
     /// `Chain::advance` for the tile with this number, in 16 bits if they settle it.
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     fn advance<S: Isa>(
         &mut self,
         simd: S,
@@ -131,7 +131,7 @@ impl DenseTiles {
         found
     }
 
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     fn set(&mut self, slot: &mut usize, number: usize, found: Transitions) {
         self.firsts.as_flattened_mut()[*slot] = (number * TILE) as u64;
         self.crosses.as_flattened_mut()[*slot] = found.crosses;
@@ -139,7 +139,7 @@ impl DenseTiles {
         *slot += 1;
     }
 
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     fn follow<S: Isa>(&mut self, simd: S, chain: &mut Chain) {
         let (slots, none) = (u64x8::from_fn(simd, |lane| lane as u64), u64x8::splat(simd, 0));
         let lines = self.crosses.iter().zip(&mut self.bits);

@@ -27,7 +27,7 @@ pub struct Span {
 }
 
 impl Span {
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     pub fn kept(&self, lane: usize) -> u32 {
         self.kept[lane] as u32
     }
@@ -36,7 +36,7 @@ impl Span {
 /// Keeps `keep` entries in each lane, or all its nonzeros, and returns the thresholds; `None` at a size
 /// that is not finite. Line j of `sizes` has the magnitudes at position j, and is used up. `bits` has
 /// as many lines of random bits.
-#[inline(always)]
+#[cfg_attr(optimised, inline(always))]
 pub fn draw<S: Isa>(
     simd: S,
     sizes: &mut [Line],
@@ -61,7 +61,7 @@ struct Share<S: Isa> {
 }
 
 impl<S: Isa> Share<S> {
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     fn threshold(&self) -> f64x8<S> {
         let zero = splat(self.mass.simd, 0.0);
         self.slots.simd_gt(0.0).select(self.mass / (self.slots * self.scale), zero)
@@ -69,7 +69,7 @@ impl<S: Isa> Share<S> {
 }
 
 /// Marks the entries above the threshold as `CERTAIN`, which lowers it, until none is.
-#[inline(always)]
+#[cfg_attr(optimised, inline(always))]
 fn find_threshold<S: Isa>(simd: S, sizes: &mut [Line], keep: usize) -> Option<Share<S>> {
     let (zero, one) = (splat(simd, 0.0), splat(simd, 1.0));
     let (mut mass, mut nonzeros) = (zero, zero);
@@ -110,7 +110,7 @@ fn find_threshold<S: Isa>(simd: S, sizes: &mut [Line], keep: usize) -> Option<Sh
     }
 }
 
-#[inline(always)]
+#[cfg_attr(optimised, inline(always))]
 fn duel<S: Isa>(simd: S, sizes: &[Line], share: &Share<S>, bits: &[Line], spans: &mut [Span]) {
     let (factor, none) = (share.slots * share.scale, u64x8::splat(simd, 0));
     let mut held = splat(simd, 0.0);

@@ -131,7 +131,7 @@ fn draw_in_segments(
 }
 
 /// The value that a drawn entry gets: its size raised to the threshold, with its own sign.
-#[inline(always)]
+#[cfg_attr(optimised, inline(always))]
 pub fn at_least(entry: f64, threshold: f64) -> f64 {
     if entry.abs() > threshold { entry.abs() } else { threshold }.copysign(entry)
 }

@@ -32,7 +32,7 @@ use crate::simd::{Isa, LANES, Line, TILE, Tile, pow2};
 /// The first 15 bits of each item's random number, in the lanes that `prefix_of` names.
 pub type RandomPrefix = [Line; 2];
 
-#[inline(always)]
+#[cfg_attr(optimised, inline(always))]
 pub fn prefix_of(prefix: &RandomPrefix, row: usize, column: usize) -> i16 {
     bytemuck::cast_ref::<_, [[i16; 16]; 4]>(prefix)[row / 4 * 2 + row % 2]
         [column / 4 * 8 + (row & 2) * 2 + column % 4]
@@ -50,7 +50,7 @@ pub struct Chances<S: Isa> {
 
 impl<S: Isa> Chances<S> {
     /// Their sum, in the units of a position. `rate` is the inverse of the threshold.
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     pub fn length(&self, rate: f64) -> i64 {
         (self.capped_weight * rate * pow2(52)) as i64
     }
@@ -67,7 +67,7 @@ pub struct Quantizer {
 }
 
 impl Quantizer {
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     pub fn new(threshold: f64) -> Self {
         let scale = 1.0 / f64::from_bits(threshold.to_bits() & f64::INFINITY.to_bits());
         // Low enough to make up for three roundings.
@@ -75,7 +75,7 @@ impl Quantizer {
         Self { threshold, scale, rate }
     }
 
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     pub fn of_weights<S: Isa>(self, simd: S, tile: &Tile) -> Chances<S> {
         let mut weights = load(simd, tile);
         for weight in &mut weights {
@@ -96,7 +96,7 @@ impl Quantizer {
     }
 
     /// For numbers whose magnitudes add up to `sum`, and are not above the threshold.
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     pub fn of_floats<S: Isa>(self, simd: S, numbers: &[f32; TILE], sum: f64) -> Chances<S> {
         let mut rows = [i32x8::splat(simd, 0); LANES];
         let rate = self.rate * self.scale as f32;
@@ -109,7 +109,7 @@ impl Quantizer {
 
 /// The transitions that exact arithmetic gives, whatever bits follow `prefix`, or `None` if it is too close
 /// to call. `position` is that of a `Chain`.
-#[inline(always)]
+#[cfg_attr(optimised, inline(always))]
 pub fn transitions<S: Isa>(
     simd: S,
     position: u64,
@@ -147,7 +147,7 @@ pub fn transitions<S: Isa>(
     closest.simd_lt(ERROR).all_false().then_some(Transitions { crosses: !stays, flips })
 }
 
-#[inline(always)]
+#[cfg_attr(optimised, inline(always))]
 fn sums_before<S: Isa>(simd: S, lanes: i32x8<S>) -> i32x8<S> {
     let zero = i32x8::splat(simd, 0);
     let mut sums = lanes + zero.slide_within_blocks::<3>(lanes);
@@ -157,7 +157,7 @@ fn sums_before<S: Isa>(simd: S, lanes: i32x8<S>) -> i32x8<S> {
 
 /// The bound, how far items end past the end of the stratum where they start; and a margin that is negative if
 /// they flip.
-#[inline(always)]
+#[cfg_attr(optimised, inline(always))]
 fn duel<S: Isa>(
     simd: S,
     start: i16x16<S>,
@@ -170,7 +170,7 @@ fn duel<S: Isa>(
 }
 
 /// The sign bits of four woven rows, in the order of the items.
-#[inline(always)]
+#[cfg_attr(optimised, inline(always))]
 fn signs<S: Isa>(simd: S, woven: i8x32<S>) -> u64 {
     let [a, b, c, d, e, f, g, h] = woven.bitcast::<i32x8<S>>().to_array();
     i32x8::load_array(simd, [a, e, c, g, b, f, d, h]).bitcast::<i8x32<S>>().simd_lt(0).to_bitmask()
@@ -203,7 +203,7 @@ mod tests {
     }
 
     /// Whether the tile was settled.
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     fn check<S: Isa>(simd: S, tile: &Tile, threshold: f64, position: u64, rng: &mut Rng) -> bool {
         let mut prefix: [i16; TILE] = from_fn(|_| rng.below(1 << 15) as i16);
         if rng.below(16) == 0 {

@@ -26,7 +26,7 @@ use crate::weights::transform::load_tile;
 use crate::weights::{SHARE, Sign, Transform, Vector};
 
 /// Whole tiles, of at least 256 bytes. The maxima then take a thirty-second of the vector at most.
-#[inline(always)]
+#[cfg_attr(optimised, inline(always))]
 fn block_len(dtype: Dtype) -> usize {
     match dtype.size() {
         1 => 4 * TILE,
@@ -113,7 +113,7 @@ impl<'a> BlockMaxima<'a> {
 }
 
 /// The lowest of the set bits, up to `most` of them.
-#[inline(always)]
+#[cfg_attr(optimised, inline(always))]
 pub fn lowest_bits(mut bits: u64, most: usize) -> u64 {
     while bits.count_ones() as usize > most {
         bits ^= 1 << bits.ilog2();
@@ -138,7 +138,7 @@ struct Checks<V> {
 
 impl<V: Copy> Checks<V> {
     /// The largest key in each lane of a tile.
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     fn take<S: Isa>(&mut self, lines: [V; LANES], magnitudes: bool) -> V
     where
         V: SimdFloat<S>,
@@ -155,7 +155,7 @@ impl<V: Copy> Checks<V> {
     }
 
     /// The least number, or NaN.
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     fn verdict<S: Isa>(&self) -> f64
     where
         V: SimdFloat<S, Element: Into<f64>>,

@@ -52,22 +52,22 @@ pub fn cut_at_mass(keys: &mut [f64], weights: &mut [f64], len: usize, mass: f64)
 }
 
 /// Bits that ascend as the numbers do.
-#[inline(always)]
+#[cfg_attr(optimised, inline(always))]
 pub fn ordered_bits(key: f64) -> i64 {
     flip_if_negative(key.to_bits() as i64)
 }
 
-#[inline(always)]
+#[cfg_attr(optimised, inline(always))]
 fn flip_if_negative(bits: i64) -> i64 {
     bits ^ (bits >> 63 & i64::MAX)
 }
 
-#[inline(always)]
+#[cfg_attr(optimised, inline(always))]
 pub fn line_at<S: Isa>(simd: S, numbers: &[f64], start: usize) -> f64x8<S> {
     f64x8::from_slice(simd, &numbers[start..start + LANES])
 }
 
-#[inline(always)]
+#[cfg_attr(optimised, inline(always))]
 fn select<S: Isa, const WEIGHTED: bool>(
     simd: S,
     keys: &mut [f64],
@@ -117,7 +117,7 @@ fn select<S: Isa, const WEIGHTED: bool>(
     }
 }
 
-#[inline(always)]
+#[cfg_attr(optimised, inline(always))]
 fn median_of_three(keys: &[f64], round: u64) -> f64 {
     let pick = |word: u64| keys[((u128::from(word) * keys.len() as u128) >> 64) as usize];
     let word = mix(round);

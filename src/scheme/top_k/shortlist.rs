@@ -282,7 +282,7 @@ fn float_at_most(cutoff: f64) -> f32 {
 }
 
 /// A bit for each float whose key is above `cutoff`.
-#[inline(always)]
+#[cfg_attr(optimised, inline(always))]
 fn floats_above<S: Isa>(simd: S, floats: &[f32; TILE], key_bits: u32, cutoff: f32) -> u64 {
     let mut bits = 0;
     for (floats, shift) in floats.as_chunks().0.iter().zip((0..).step_by(16)) {
@@ -294,7 +294,7 @@ fn floats_above<S: Isa>(simd: S, floats: &[f32; TILE], key_bits: u32, cutoff: f3
 
 /// Writes the keys and the indices of a tile's items that have their bit set, and returns how many
 /// they are. They go four at a time, so that the usual few need no branch that depends on their number.
-#[inline(always)]
+#[cfg_attr(optimised, inline(always))]
 fn append(
     key_at: impl Fn(usize) -> f64,
     number: usize,

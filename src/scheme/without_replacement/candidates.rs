@@ -16,7 +16,7 @@ const CROWD: u32 = 40;
 
 /// Draws a uniform number u for each weight w, and returns bits for at least those whose time
 /// -ln(u) / w is before the deadline. -ln u is at least 1 - u, so that takes no logarithm.
-#[inline(always)]
+#[cfg_attr(optimised, inline(always))]
 pub fn may_arrive<S: Isa>(
     simd: S,
     weights: &Tile,
@@ -46,14 +46,14 @@ pub struct Candidates {
 }
 
 impl Candidates {
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     pub fn new() -> Self {
         let empty = [Line::ZERO; _];
         Self { len: 0, uniforms: empty, weights: empty, indices: empty }
     }
 
     /// Adds at least those items of the tile at `start` whose bits are set. There are not yet enough.
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     pub fn enter(&mut self, start: usize, mut bits: u64, uniforms: &Tile, weights: &Tile) {
         let (slots, count) = (self.len..self.len + TILE, bits.count_ones());
         let to_uniforms = &mut flat_mut(&mut self.uniforms)[slots.clone()];
@@ -82,7 +82,7 @@ impl Candidates {
     }
 
     /// Times them all, and forgets them. Writes the arrivals before the deadline, and returns how many they are.
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     pub fn time<S: Isa>(
         &mut self,
         simd: S,

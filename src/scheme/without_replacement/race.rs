@@ -108,7 +108,7 @@ impl Race<'_> {
         })
     }
 
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     fn is_tie(&self, pair: &[u64]) -> bool {
         pair[0] ^ pair[1] <= self.index_mask
     }

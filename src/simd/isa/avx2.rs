@@ -8,18 +8,18 @@ use fearless_simd::{
 
 use super::{Columns, Isa, Join};
 
-#[inline(always)]
+#[cfg_attr(optimised, inline(always))]
 fn halves(vector: f64x8<Avx2>) -> [__m256d; 2] {
     let (low, high) = vector.split();
     [low.into(), high.into()]
 }
 
-#[inline(always)]
+#[cfg_attr(optimised, inline(always))]
 fn whole(simd: Avx2, low: __m256d, high: __m256d) -> f64x8<Avx2> {
     f64x4::simd_from(simd, low).combine(f64x4::simd_from(simd, high))
 }
 
-#[inline(always)]
+#[cfg_attr(optimised, inline(always))]
 fn scan_four(_: Avx2, v: __m256d) -> __m256d {
     // SAFETY: the token proves the instructions.
     unsafe {
@@ -29,13 +29,13 @@ fn scan_four(_: Avx2, v: __m256d) -> __m256d {
     }
 }
 
-#[inline(always)]
+#[cfg_attr(optimised, inline(always))]
 fn join<J: Join>(simd: Avx2, x: __m256d, y: __m256d) -> __m256d {
     J::of(f64x4::simd_from(simd, x), f64x4::simd_from(simd, y)).into()
 }
 
 /// Joins one half of each of four rows.
-#[inline(always)]
+#[cfg_attr(optimised, inline(always))]
 fn join_four<J: Join>(simd: Avx2, rows: &[f64x8<Avx2>], half: usize) -> __m256d {
     let (a, b) = (halves(rows[0])[half], halves(rows[1])[half]);
     let (c, d) = (halves(rows[2])[half], halves(rows[3])[half]);
@@ -50,13 +50,13 @@ fn join_four<J: Join>(simd: Avx2, rows: &[f64x8<Avx2>], half: usize) -> __m256d 
 impl Isa for Avx2 {
     type LowLatency = Self;
 
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     unsafe fn assume() -> Self {
         // SAFETY: the caller's promise.
         unsafe { Self::assume_supported() }
     }
 
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     fn scan(self, vector: f64x8<Self>) -> f64x8<Self> {
         let [low, high] = halves(vector);
         let (low, high) = (scan_four(self, low), scan_four(self, high));
@@ -64,7 +64,7 @@ impl Isa for Avx2 {
         whole(self, low, unsafe { _mm256_add_pd(high, _mm256_permute4x64_pd::<0xff>(low)) })
     }
 
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     fn join_rows<J: Join>(self, rows: [f64x8<Self>; 8]) -> f64x8<Self> {
         let (first, last) = rows.split_at(4);
         J::of(
@@ -73,7 +73,7 @@ impl Isa for Avx2 {
         )
     }
 
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     fn bits_of(self, masks: [mask64x8<Self>; 8]) -> u64 {
         // SAFETY: the token proves the instructions.
         unsafe {
@@ -95,25 +95,25 @@ impl Isa for Avx2 {
         }
     }
 
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     fn weave_words(self, x: i32x8<Self>, y: i32x8<Self>) -> i16x16<Self> {
         // SAFETY: the token proves the instruction.
         unsafe { _mm256_packs_epi32(x.into(), y.into()).simd_into(self) }
     }
 
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     fn weave_shorts(self, x: i16x16<Self>, y: i16x16<Self>) -> i8x32<Self> {
         // SAFETY: the token proves the instruction.
         unsafe { _mm256_packs_epi16(x.into(), y.into()).simd_into(self) }
     }
 
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     fn scale_shorts(self, x: i16x16<Self>, fractions: i16x16<Self>) -> i16x16<Self> {
         // SAFETY: the token proves the instruction.
         unsafe { _mm256_mulhrs_epi16(x.into(), fractions.into()).simd_into(self) }
     }
 
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     fn columns<'a>(self, line: impl Fn(usize) -> &'a [f64; 8]) -> Columns<Self> {
         let lines = [line(0), line(1), line(2), line(3)];
         let mut columns = [f64x4::splat(self, 0.0); 8];
@@ -136,7 +136,7 @@ impl Isa for Avx2 {
     }
 
     /// With no shuffle across the halves of a register, which is slow.
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     fn deal_floats(self, numbers: &[f32]) -> [f32x8<Self>; 4] {
         let (fours, mut rows) = (numbers.as_chunks().0, [f32x8::splat(self, 0.0).into(); 4]);
         for (at, row) in rows.iter_mut().enumerate() {
@@ -157,7 +157,7 @@ impl Isa for Avx2 {
         }
     }
 
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     fn pack(self, vector: f64x8<Self>, chosen: mask64x8<Self>, out: &mut [f64]) -> usize {
         let ((low, high), (first, second)) = (vector.split(), self.split_mask64x8(chosen));
         let (out, count) = (&mut out[..8], (first.to_bitmask() & 15).count_ones() as usize);
@@ -166,7 +166,7 @@ impl Isa for Avx2 {
         count + second.to_bitmask().count_ones() as usize
     }
 
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     fn load_few_f64(self, few: &[f64]) -> f64x8<Self> {
         // SAFETY: the token proves the instructions, and masked lanes are not read.
         unsafe {
@@ -178,7 +178,7 @@ impl Isa for Avx2 {
         }
     }
 
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     fn load_few_f32(self, few: &[f32]) -> f64x8<Self> {
         // SAFETY: the token proves the instructions, and masked lanes are not read.
         self.load_f32(&bytemuck::cast(unsafe {
@@ -188,7 +188,7 @@ impl Isa for Avx2 {
         }))
     }
 
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     fn load_f16(self, bits: &[u16; 8]) -> f32x8<Self> {
         // SAFETY: the token proves the instruction.
         unsafe { _mm256_cvtph_ps(bytemuck::cast(*bits)).simd_into(self) }

@@ -7,13 +7,13 @@ use fearless_simd::{Avx2, Avx512, f32x8, f64x4, f64x8, mask8x64, mask64x8, prelu
 use super::{Columns, Isa, Join, places_one_by_one};
 
 /// One bit for each number there is to load.
-#[inline(always)]
+#[cfg_attr(optimised, inline(always))]
 fn lanes_of<T>(few: &[T]) -> u8 {
     ((1u32 << few.len().min(8)) - 1) as u8
 }
 
 /// The even lanes and the odd ones, of `x` and of `y` by turns.
-#[inline(always)]
+#[cfg_attr(optimised, inline(always))]
 fn by_lanes(x: f64x8<Avx512>, y: f64x8<Avx512>) -> (f64x8<Avx512>, f64x8<Avx512>) {
     let (simd, x, y) = (x.simd, x.into(), y.into());
     // SAFETY: the token proves the instructions.
@@ -21,7 +21,7 @@ fn by_lanes(x: f64x8<Avx512>, y: f64x8<Avx512>) -> (f64x8<Avx512>, f64x8<Avx512>
 }
 
 /// The even quarters and the odd ones, of `x` and then of `y`.
-#[inline(always)]
+#[cfg_attr(optimised, inline(always))]
 fn by_quarters(x: f64x8<Avx512>, y: f64x8<Avx512>) -> (f64x8<Avx512>, f64x8<Avx512>) {
     let (simd, x, y) = (x.simd, x.into(), y.into());
     // SAFETY: the token proves the instructions.
@@ -30,7 +30,7 @@ fn by_quarters(x: f64x8<Avx512>, y: f64x8<Avx512>) -> (f64x8<Avx512>, f64x8<Avx5
     (even.simd_into(simd), odd.simd_into(simd))
 }
 
-#[inline(always)]
+#[cfg_attr(optimised, inline(always))]
 fn join<J: Join>((x, y): (f64x8<Avx512>, f64x8<Avx512>)) -> f64x8<Avx512> {
     J::of(x, y)
 }
@@ -38,13 +38,13 @@ fn join<J: Join>((x, y): (f64x8<Avx512>, f64x8<Avx512>)) -> f64x8<Avx512> {
 impl Isa for Avx512 {
     type LowLatency = Avx2;
 
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     unsafe fn assume() -> Self {
         // SAFETY: the caller's promise.
         unsafe { Self::assume_supported() }
     }
 
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     fn scan(self, vector: f64x8<Self>) -> f64x8<Self> {
         // SAFETY: the token proves the instructions.
         unsafe {
@@ -56,14 +56,14 @@ impl Isa for Avx512 {
         }
     }
 
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     fn join_rows<J: Join>(self, [a, b, c, d, e, f, g, h]: [f64x8<Self>; 8]) -> f64x8<Self> {
         let low = by_quarters(join::<J>(by_lanes(a, b)), join::<J>(by_lanes(c, d)));
         let high = by_quarters(join::<J>(by_lanes(e, f)), join::<J>(by_lanes(g, h)));
         join::<J>(by_quarters(join::<J>(low), join::<J>(high)))
     }
 
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     fn columns<'a>(self, line: impl Fn(usize) -> &'a [f64; 8]) -> Columns<Self> {
         let lines = [line(0), line(1), line(2), line(3), line(4), line(5), line(6), line(7)];
         let mut columns = [f64x8::splat(self, 0.0); 8];
@@ -80,13 +80,13 @@ impl Isa for Avx512 {
         columns
     }
 
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     fn pack(self, vector: f64x8<Self>, chosen: mask64x8<Self>, out: &mut [f64]) -> usize {
         vector.compress(chosen).store_slice(&mut out[..8]);
         chosen.to_bitmask().count_ones() as usize
     }
 
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     fn places(self, bits: u64, first: usize, out: &mut [i64]) -> usize {
         let count = bits.count_ones() as usize;
         let (Some(out), ..=16) = (out.first_chunk_mut::<16>(), count) else {
@@ -100,26 +100,26 @@ impl Isa for Avx512 {
         count
     }
 
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     fn load_few_f64(self, few: &[f64]) -> f64x8<Self> {
         // SAFETY: the token proves the instruction, and masked lanes are not read.
         unsafe { _mm512_maskz_loadu_pd(lanes_of(few), few.as_ptr()).simd_into(self) }
     }
 
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     fn load_few_f32(self, few: &[f32]) -> f64x8<Self> {
         // SAFETY: the token proves the instructions, and masked lanes are not read.
         unsafe { _mm512_cvtps_pd(_mm256_maskz_loadu_ps(lanes_of(few), few.as_ptr())) }
             .simd_into(self)
     }
 
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     fn load_f32(self, numbers: &[f32; 8]) -> f64x8<Self> {
         // SAFETY: the token proves the instruction.
         unsafe { _mm512_cvtps_pd(bytemuck::cast(*numbers)).simd_into(self) }
     }
 
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     fn load_f16(self, bits: &[u16; 8]) -> f32x8<Self> {
         // SAFETY: the token proves the instruction; AVX-512 implies F16C.
         unsafe { _mm256_cvtph_ps(bytemuck::cast(*bits)).simd_into(self) }
