@@ -12,7 +12,8 @@ template <class T> static void is_read(bool in_place) {
     sps::context ctx(1);
     const T low = std::is_signed_v<T> ? std::numeric_limits<T>::min() : 1;
     const std::array<T, 3> numbers = {low, 0, std::numeric_limits<T>::max()};
-    EXPECT((sps::view(numbers).get().data == numbers.data()) == in_place);
+    EXPECT((sps::input(numbers).get().data == numbers.data()) == in_place);
+    EXPECT((sps::borrow(numbers).get().data == numbers.data()) == in_place);
     EXPECT(sps::sparsify(ctx, numbers, 2).values ==
            Doubles{static_cast<double>(low), static_cast<double>(numbers[2])});
 }
@@ -23,6 +24,21 @@ static void integer_ranges_are_read_in_place() {
     are_read<int, unsigned, long, unsigned long, long long, unsigned long long, std::uint8_t, bool>(
         true);
     are_read<short, unsigned short, signed char>(false);
+}
+
+static void a_view_of_integers_outlives_them() {
+    struct counts {
+        operator sps::view() const {
+            const std::vector<int> gone = {0, 7, 0};
+            return gone;
+        }
+    };
+    sps::context ctx(1);
+    std::vector<int> changed = {0, 0, 7};
+    const auto matrix = sps::matrix::dense(changed, 1, 3);
+    changed = {7, 0, 0};
+    EXPECT(sps::sample(ctx, counts{}, 3) == Indices{1});
+    EXPECT(sps::sample_rows(ctx, matrix, 3).indices == Indices{2});
 }
 
 static void integer_logits_are_still_taken() {
@@ -83,6 +99,7 @@ static void mistakes_are_named() {
 
 int main() {
     integer_ranges_are_read_in_place();
+    a_view_of_integers_outlives_them();
     integer_logits_are_still_taken();
     ones_take_no_memory();
     each_budget_gives_its_counts_in_each_layout();

@@ -24,14 +24,14 @@ namespace detail {
 using groups_call = decltype(&sps_sparsify_groups);
 using two_four_call = decltype(&sps_sparsify_2_4);
 
-inline void fill_groups(groups_call call, context &ctx, const view &vector, std::size_t keep,
+inline void fill_groups(groups_call call, context &ctx, const input &vector, std::size_t keep,
                         std::size_t group, span<std::uint8_t> positions, buffer values) {
     need(group_slots(vector.size(), keep, group), positions.size, "positions");
     check(call(ctx.get(), vector.get(), keep, group, positions.data, values.get()));
 }
 
 template <class T>
-sparse_groups<T> groups(groups_call call, context &ctx, const view &vector, std::size_t keep,
+sparse_groups<T> groups(groups_call call, context &ctx, const input &vector, std::size_t keep,
                         std::size_t group) {
     const std::size_t slots = group_slots(vector.size(), keep, group);
     check_before_allocating(ctx, vector, slots);
@@ -40,13 +40,14 @@ sparse_groups<T> groups(groups_call call, context &ctx, const view &vector, std:
     return kept;
 }
 
-inline void fill_two_four(two_four_call call, context &ctx, const view &vector,
+inline void fill_two_four(two_four_call call, context &ctx, const input &vector,
                           span<std::uint8_t> metadata, buffer values) {
     need((vector.size() + 4) / 8, metadata.size, "metadata");
     check(call(ctx.get(), vector.get(), metadata.data, values.get()));
 }
 
-template <class T> sparse_groups<T> two_four(two_four_call call, context &ctx, const view &vector) {
+template <class T>
+sparse_groups<T> two_four(two_four_call call, context &ctx, const input &vector) {
     check_before_allocating(ctx, vector, vector.size());
     sparse_groups<T> kept{std::vector<std::uint8_t>((vector.size() + 4) / 8),
                           std::vector<T>(vector.size() / 2)};
@@ -59,20 +60,20 @@ template <class T> sparse_groups<T> two_four(two_four_call call, context &ctx, c
 /// An unbiased estimate, for gradients.
 template <class T = double>
 sparse_groups<T>
-sparsify_groups(context &ctx, const view &vector, std::size_t keep, std::size_t group) {
+sparsify_groups(context &ctx, const input &vector, std::size_t keep, std::size_t group) {
     return detail::groups<T>(sps_sparsify_groups, ctx, vector, keep, group);
 }
 
-inline void sparsify_groups(context &ctx, const view &vector, std::size_t keep, std::size_t group,
+inline void sparsify_groups(context &ctx, const input &vector, std::size_t keep, std::size_t group,
                             span<std::uint8_t> positions, buffer values) {
     detail::fill_groups(sps_sparsify_groups, ctx, vector, keep, group, positions, values);
 }
 
-template <class T = double> sparse_groups<T> sparsify_2_4(context &ctx, const view &vector) {
+template <class T = double> sparse_groups<T> sparsify_2_4(context &ctx, const input &vector) {
     return detail::two_four<T>(sps_sparsify_2_4, ctx, vector);
 }
 
-inline void sparsify_2_4(context &ctx, const view &vector, span<std::uint8_t> metadata,
+inline void sparsify_2_4(context &ctx, const input &vector, span<std::uint8_t> metadata,
                          buffer values) {
     detail::fill_two_four(sps_sparsify_2_4, ctx, vector, metadata, values);
 }
@@ -80,20 +81,20 @@ inline void sparsify_2_4(context &ctx, const view &vector, span<std::uint8_t> me
 /// The largest magnitudes as they are, for weights.
 template <class T = double>
 sparse_groups<T>
-prune_groups(context &ctx, const view &vector, std::size_t keep, std::size_t group) {
+prune_groups(context &ctx, const input &vector, std::size_t keep, std::size_t group) {
     return detail::groups<T>(sps_prune_groups, ctx, vector, keep, group);
 }
 
-inline void prune_groups(context &ctx, const view &vector, std::size_t keep, std::size_t group,
+inline void prune_groups(context &ctx, const input &vector, std::size_t keep, std::size_t group,
                          span<std::uint8_t> positions, buffer values) {
     detail::fill_groups(sps_prune_groups, ctx, vector, keep, group, positions, values);
 }
 
-template <class T = double> sparse_groups<T> prune_2_4(context &ctx, const view &vector) {
+template <class T = double> sparse_groups<T> prune_2_4(context &ctx, const input &vector) {
     return detail::two_four<T>(sps_prune_2_4, ctx, vector);
 }
 
-inline void prune_2_4(context &ctx, const view &vector, span<std::uint8_t> metadata,
+inline void prune_2_4(context &ctx, const input &vector, span<std::uint8_t> metadata,
                       buffer values) {
     detail::fill_two_four(sps_prune_2_4, ctx, vector, metadata, values);
 }

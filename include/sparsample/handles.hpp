@@ -13,7 +13,7 @@ namespace sparsample {
 class tree : public detail::handle<sps_tree, sps_tree_free> {
 public:
     tree() : tree(sps_f64(nullptr, 0)) {}
-    explicit tree(const view &weights) { create(sps_tree_new, weights.get()); }
+    explicit tree(const input &weights) { create(sps_tree_new, weights.get()); }
     tree(std::initializer_list<double> weights) : tree(sps_f64(weights.begin(), weights.size())) {}
     static tree load(span<const std::uint8_t> bytes) {
         return tree(sps_tree_load, bytes.data, bytes.size);
@@ -41,7 +41,7 @@ public:
         get_many(indices, weights);
         return weights;
     }
-    void set_many(span<const std::int64_t> indices, const view &weights) {
+    void set_many(span<const std::int64_t> indices, const input &weights) {
         if (indices.size != weights.size())
             detail::fail(SPS_ERR_ARGUMENT, "indices and weights differ in length");
         check(sps_tree_set_many(get(), indices.data, weights.get()));
@@ -112,7 +112,7 @@ private:
 /// Weights that do not change, with independent draws in O(1).
 class alias_table : public detail::handle<sps_alias, sps_alias_free> {
 public:
-    explicit alias_table(const view &weights) { create(sps_alias_new, weights.get()); }
+    explicit alias_table(const input &weights) { create(sps_alias_new, weights.get()); }
     alias_table(std::initializer_list<double> weights)
         : alias_table(sps_f64(weights.begin(), weights.size())) {}
 
@@ -146,7 +146,7 @@ public:
     std::vector<std::uint8_t> save() const { return saved(sps_reservoir_save); }
 
     std::size_t size() const noexcept { return sps_reservoir_len(get()); }
-    void push(context &ctx, std::int64_t first_id, const view &weights) {
+    void push(context &ctx, std::int64_t first_id, const input &weights) {
         check(sps_reservoir_push(ctx.get(), get(), first_id, weights.get()));
     }
     void push_unweighted(context &ctx, std::int64_t first_id, std::size_t count) {

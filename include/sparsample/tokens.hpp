@@ -87,7 +87,7 @@ inline sampled_tokens sample_tokens(context &ctx, const matrix &logits,
 }
 
 /// sample_tokens for one row.
-inline sampled_token sample_token(context &ctx, const view &logits, const decoding &rule = {}) {
+inline sampled_token sample_token(context &ctx, const input &logits, const decoding &rule = {}) {
     sampled_token drawn;
     sample_tokens(ctx, sps_dense(logits.get(), 1, logits.size()), rule, {&drawn.token, 1},
                   {&drawn.log_probability, 1});
@@ -96,7 +96,7 @@ inline sampled_token sample_token(context &ctx, const view &logits, const decodi
 
 /// Writes as many candidates as `tokens` has slots, and returns how many there are in all.
 inline std::size_t
-token_candidates(context &ctx, const view &logits, const decoding &rule, span<std::int64_t> tokens,
+token_candidates(context &ctx, const input &logits, const decoding &rule, span<std::int64_t> tokens,
                  span<double> probabilities = {nullptr, 0}) {
     if (probabilities.data) detail::need(tokens.size, probabilities.size, "probabilities");
     const sps_decoding raw = rule.get();
@@ -107,7 +107,7 @@ token_candidates(context &ctx, const view &logits, const decoding &rule, span<st
 }
 
 /// What sample_token draws from.
-inline candidates token_candidates(context &ctx, const view &logits, const decoding &rule = {}) {
+inline candidates token_candidates(context &ctx, const input &logits, const decoding &rule = {}) {
     detail::check_before_allocating(ctx, logits, logits.size());
     candidates all{std::vector<std::int64_t>(logits.size()), std::vector<double>(logits.size())};
     all.tokens.resize(token_candidates(ctx, logits, rule, all.tokens, all.probabilities));

@@ -12,7 +12,7 @@ template <class T = double> struct sparse_vector {
     std::vector<T> values;
 };
 
-inline std::size_t sample(context &ctx, const view &weights, std::size_t k, scheme how,
+inline std::size_t sample(context &ctx, const input &weights, std::size_t k, scheme how,
                           span<std::int64_t> indices) {
     detail::need(detail::slots(weights.size(), k, detail::repeats(how)), indices.size, "indices");
     std::size_t count;
@@ -21,8 +21,8 @@ inline std::size_t sample(context &ctx, const view &weights, std::size_t k, sche
 }
 
 /// k indices, or fewer if no more can be drawn.
-inline std::vector<std::int64_t>
-sample(context &ctx, const view &weights, std::size_t k, scheme how = scheme::without_replacement) {
+inline std::vector<std::int64_t> sample(context &ctx, const input &weights, std::size_t k,
+                                        scheme how = scheme::without_replacement) {
     const std::size_t slots = detail::slots(weights.size(), k, detail::repeats(how));
     detail::check_before_allocating(ctx, weights, slots, how);
     std::vector<std::int64_t> indices(slots);
@@ -30,7 +30,7 @@ sample(context &ctx, const view &weights, std::size_t k, scheme how = scheme::wi
     return indices;
 }
 
-inline std::size_t sparsify(context &ctx, const view &vector, std::size_t k, scheme how,
+inline std::size_t sparsify(context &ctx, const input &vector, std::size_t k, scheme how,
                             span<std::int64_t> indices, buffer values) {
     detail::need(detail::slots(vector.size(), k, false), indices.size, "indices");
     std::size_t count;
@@ -42,7 +42,7 @@ inline std::size_t sparsify(context &ctx, const view &vector, std::size_t k, sch
 /// An unbiased estimate of `vector` with at most k entries.
 template <class T = double>
 sparse_vector<T>
-sparsify(context &ctx, const view &vector, std::size_t k, scheme how = scheme::min_variance) {
+sparsify(context &ctx, const input &vector, std::size_t k, scheme how = scheme::min_variance) {
     const std::size_t slots = detail::slots(vector.size(), k, false);
     detail::check_before_allocating(ctx, vector, slots, how);
     sparse_vector<T> kept{std::vector<std::int64_t>(slots), std::vector<T>(slots)};
@@ -56,14 +56,14 @@ inline void sparsify_in_place(context &ctx, buffer vector, std::size_t k,
     check(sps_sparsify_in_place(ctx.get(), vector.get(), k, detail::raw(how)));
 }
 
-inline void inclusion(context &ctx, const view &weights, std::size_t k, scheme how,
+inline void inclusion(context &ctx, const input &weights, std::size_t k, scheme how,
                       span<double> probabilities) {
     detail::need(weights.size(), probabilities.size, "probabilities");
     check(sps_inclusion(ctx.get(), weights.get(), k, detail::raw(how), probabilities.data));
 }
 
 /// Each index's probability of being drawn at least once.
-inline std::vector<double> inclusion(context &ctx, const view &weights, std::size_t k,
+inline std::vector<double> inclusion(context &ctx, const input &weights, std::size_t k,
                                      scheme how = scheme::without_replacement) {
     detail::check_before_allocating(ctx, weights, weights.size(), how);
     std::vector<double> probabilities(weights.size());
@@ -76,7 +76,7 @@ struct weight_summary {
     double log_total, effective_size;
 };
 
-inline weight_summary summary(context &ctx, const view &weights) {
+inline weight_summary summary(context &ctx, const input &weights) {
     weight_summary both;
     check(sps_summary(ctx.get(), weights.get(), &both.log_total, &both.effective_size));
     return both;

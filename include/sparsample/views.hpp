@@ -90,9 +90,9 @@ private:
 
 } // namespace detail
 
-/// Numbers to read, from any contiguous range. double, float, bool, bytes and integers of 32 and 64
-/// bits are read where they lie: a named range must outlive the view, and a temporary is moved into
-/// it. Other numbers, and a braced list, are copied to double. For halves pass sps_f16 or sps_bf16.
+/// Numbers to read, from any contiguous range. A named range of double or float is borrowed, and
+/// must outlive the view; a temporary is moved into it. Other numbers, and a braced list, are
+/// copied to double, unless they come through `borrow`. For halves pass sps_f16 or sps_bf16.
 class view {
 public:
     view(sps_vector numbers) noexcept : raw_(numbers) {}
@@ -101,7 +101,7 @@ public:
               class T = std::remove_const_t<detail::element<const std::remove_reference_t<Range>>>,
               class = std::enable_if_t<std::is_arithmetic_v<T>>>
     view(Range &&range) {
-        if constexpr (dtype_of<T>() == 0) {
+        if constexpr (dtype_of<T>() != SPS_F64 && dtype_of<T>() != SPS_F32) {
             const span<const T> numbers(std::as_const(range));
             copy(numbers.data, numbers.size);
         } else if constexpr (std::is_lvalue_reference_v<Range>) keep<T>(std::as_const(range));
@@ -111,6 +111,7 @@ public:
     sps_vector get() const noexcept { return raw_; }
     std::size_t size() const noexcept { return raw_.len; }
     friend view softmax(view logits, double temperature);
+    template <class Range> friend view borrow(const Range &range);
 
 private:
     // 0 if the library does not read this type.
@@ -139,6 +140,37 @@ private:
     std::shared_ptr<const void> owner_;
     // Set for a range of integers, which the library refuses as logits.
     view (*to_doubles_)(const sps_vector &) = nullptr;
+};
+
+/// A view that also reads bool, bytes and integers of 32 and 64 bits where they lie. The range must
+/// outlive it. A range that is passed straight to a call is read so without this.
+template <class Range> view borrow(const Range &range) {
+    using T = std::remove_const_t<detail::element<const Range>>;
+    if constexpr (view::dtype_of<T>() == 0) return range;
+    else {
+        view borrowed = sps_vector{};
+        borrowed.keep<T>(range);
+        return borrowed;
+    }
+}
+template <class Range> view borrow(const Range &&) = delete;
+
+/// What a call takes for a view. It lasts no longer than the call, so it borrows all that it can.
+class input : public view {
+public:
+    input(std::initializer_list<double> numbers) : view(numbers) {}
+    template <class Source, class = std::enable_if_t<std::is_convertible_v<Source, view>>>
+    input(Source &&source) : view(read(std::forward<Source>(source), 0)) {}
+
+private:
+    template <class Range, class T = detail::element<const std::remove_reference_t<Range>>,
+              class = std::enable_if_t<std::is_arithmetic_v<T>>>
+    static view read(Range &&range, int) {
+        return borrow(std::as_const(range));
+    }
+    template <class Other> static view read(Other &&other, long) {
+        return std::forward<Other>(other);
+    }
 };
 
 /// Reads logits as softmax(logits / temperature), row by row in a matrix. A range of integers is
