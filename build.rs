@@ -56,9 +56,28 @@ fn name_shared_library(out: &Path) {
         // a program linked against `target/release` would not start. It may be there already.
         #[cfg(unix)]
         if let Some(profile) =
-            out.ancestors().nth(3).filter(|_| option_env!("CARGO_PRIMARY_PACKAGE").is_some())
+            artifacts(out).filter(|_| option_env!("CARGO_PRIMARY_PACKAGE").is_some())
         {
             let _ = std::os::unix::fs::symlink("libsparsample.so", profile.join(soname));
         }
     }
+}
+
+/// Where cargo will leave the libraries, such as `target/release`. `OUT_DIR` does not tell: it is in
+/// the build directory, which may be anywhere and has no fixed layout. But cargo puts the host's
+/// such folder on a build script's library path, and keeps a lock file in it.
+#[cfg(unix)]
+fn artifacts(out: &Path) -> Option<PathBuf> {
+    let path = if cfg!(target_vendor = "apple") {
+        "DYLD_FALLBACK_LIBRARY_PATH"
+    } else {
+        "LD_LIBRARY_PATH"
+    };
+    let host =
+        env::split_paths(&env::var_os(path)?).find(|folder| folder.join(".cargo-lock").exists())?;
+    // Under `--target`, both directories have a level for the triple.
+    let nested = Path::new(&variable("TARGET")).join(host.file_name()?);
+    let cross = host.parent()?.join(&nested);
+    let is_cross = cross.exists() && out.ancestors().any(|folder| folder.ends_with(&nested));
+    Some(if is_cross { cross } else { host })
 }

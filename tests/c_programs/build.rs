@@ -26,17 +26,28 @@ pub fn files(folder: &str, extension: &str) -> Vec<PathBuf> {
     paths.filter(|path| path.extension().is_some_and(|found| found == extension)).collect()
 }
 
-/// Cargo leaves both libraries beside the test's executable.
+/// Cargo leaves both libraries beside the test's executable. In its newer layout each target has a
+/// folder `<package>/<hash>/out`, and the latest libraries among those are of the present source.
 pub fn library(name: &str) -> PathBuf {
-    env::current_exe().unwrap().with_file_name(name)
+    let executable = env::current_exe().unwrap();
+    let beside = executable.with_file_name(name);
+    if beside.exists() {
+        return beside;
+    }
+    let targets = fs::read_dir(executable.ancestors().nth(3).unwrap()).unwrap();
+    let paths = targets.map(|target| target.unwrap().path().join("out").join(name));
+    let dated = paths.filter_map(|path| Some((path.metadata().ok()?.modified().ok()?, path)));
+    dated.max().unwrap_or_else(|| panic!("cargo has built no {name}")).1
 }
 
 /// Holds what is built, and the shared library under its SONAME.
 pub static SCRATCH: LazyLock<PathBuf> = LazyLock::new(|| {
-    let folder = library("c_programs.out");
+    let folder = env::current_exe().unwrap().with_file_name("c_programs.out");
     fs::create_dir_all(&folder).unwrap();
-    // It may be there already.
-    let _ = std::os::unix::fs::symlink("../libsparsample.so", folder.join(SONAME));
+    // Renamed into place, since an earlier run may have left a link, and another may be using it.
+    let link = folder.join(format!("link-{}", std::process::id()));
+    std::os::unix::fs::symlink(library("libsparsample.so"), &link).unwrap();
+    fs::rename(link, folder.join(SONAME)).unwrap();
     folder
 });
 
