@@ -16,7 +16,10 @@ sed -n 's/.* T \(sps_[a-z0-9_]*\)$/\1/p' "$work/symbols" >"$work/exports"
 sed 's/^/--undefined=/' "$work/exports" >"$work/roots"
 
 # Section groups go too: the final link would drop ours for the other archive's of the same name.
-"${LD:-ld}" -r --gc-sections --force-group-allocation "@$work/roots" "$work/all.a" \
+# gold, and lld before 19, have no option for that.
+linker=${LD:-ld}
+"$linker" --help | grep -q force-group-allocation || linker=ld.bfd
+"$linker" -r --gc-sections --force-group-allocation "@$work/roots" "$work/all.a" \
     -o "$work/sparsample.o"
 
 # ld leaves the imports of the code that it collected, such as getaddrinfo, which -static warns of.
