@@ -70,6 +70,8 @@ static void absurd_sizes_are_refused(void) {
 
 int main(void) {
     const size_t lengths[] = {8, 64, 700, 9000};
+    /* A thread's first failure allocates its message, which would look like a leak. See no_heap.c. */
+    CHECK(sps_context_seed(NULL, 0, 0) == SPS_ERR_ARGUMENT);
     for (const call *call = calls; call->name; call++) {
         prepare(call, vary(1, 0));
         const bool threaded = shares_out(), has_scheme = follows_scheme(), has_type = find("dtype");

@@ -1,18 +1,6 @@
 /* Loads, uses and unloads the library a thousand times, on a thread that then ends. Anything that
  * the library left behind, such as a thread-local destructor, would keep it loaded or crash. */
-#define _GNU_SOURCE
-#undef NDEBUG
-#include <assert.h>
-#include <dlfcn.h>
-#include <pthread.h>
-#include <stdlib.h>
-#include <string.h>
-
-#include <sparsample.h>
-
-#define TEXT(number) #number
-#define SONAME(major) "libsparsample.so." TEXT(major)
-#define LOADED(function) (__extension__(__typeof__(&function)) dlsym(library, #function))
+#include "support/loaded.h"
 
 enum { LONG = 1200000 };
 
@@ -39,5 +27,11 @@ static void *load_use_and_unload(void *unused) {
 
 int main(void) {
     pthread_t thread;
-    return pthread_create(&thread, NULL, load_use_and_unload, NULL) || pthread_join(thread, NULL);
+    pthread_key_t before, after;
+    assert(pthread_key_create(&before, NULL) == 0 && pthread_key_delete(before) == 0);
+    assert(pthread_create(&thread, NULL, load_use_and_unload, NULL) == 0);
+    assert(pthread_join(thread, NULL) == 0);
+    /* The lowest free key is given out, so the library has kept none. */
+    assert(pthread_key_create(&after, NULL) == 0 && after == before);
+    return 0;
 }

@@ -36,8 +36,7 @@
  *   the place. A failed call changes no handle, no generator state and no input. Its output arrays
  *   hold unspecified values, its `count` is 0, and a handle that it was to create is NULL. Any such
  *   call may return SPS_ERR_ARGUMENT or SPS_ERR_MEMORY; other errors are listed with the call. The
- *   library never aborts or prints, also when memory runs out. But glibc ends the process if a
- *   thread is cancelled within a call, or if after dlopen it has no memory for thread-local storage.
+ *   library never aborts or prints, also when memory runs out. No call is a cancellation point.
  *
  * Memory. You own every array. No pointer is kept after a call returns. Contiguous input is read
  *   where it lies, and needs only its element's alignment. Outputs must not overlap inputs or each
@@ -581,14 +580,15 @@ sps_status sps_context_seed(struct sps_context *ctx,
 const char *sps_context_last_error(const struct sps_context *ctx);
 
 /**
- * Lets calls use up to `threads` threads, the caller's included: 1 by default, 0 for every core,
- * never more than 256. They share out rows, groups and walks; and where one long vector is
- * sampled or sparsified, the pass that checks and sums it and its draws under SPS_MIN_VARIANCE.
- * They end with the call, small jobs start none, and
+ * Lets calls use up to `threads` threads, the caller's included: 1 by default, 0 for every core that
+ * the affinity mask and a container's CPU quota allow, never more than 256. They share out rows,
+ * groups and walks; and where one long vector is sampled or sparsified, the pass that checks and
+ * sums it and its draws under SPS_MIN_VARIANCE. They end with the call, small jobs start none, and
  * a call carries on without any that cannot be started. Results and errors do not depend on the
  * number.
  */
-sps_status sps_context_set_threads(struct sps_context *ctx, size_t threads);
+sps_status sps_context_set_threads(struct sps_context *ctx,
+                                   size_t threads);
 
 /**
  * Writes the generator's state to four slots, as NumPy's PCG64DXSM has it: state high, state low,

@@ -5,6 +5,7 @@ use rand::{Rng as _, TryRng};
 use rand_pcg::Pcg64Dxsm;
 
 use crate::error::{Result, fail};
+use crate::system::cancellation::postponed;
 
 #[derive(Clone)]
 pub struct Rng(Pcg64Dxsm);
@@ -42,7 +43,7 @@ impl Rng {
 
     pub fn from_entropy() -> Result<Self> {
         let mut words = [0u64; 4];
-        match SysRng.try_fill_bytes(bytemuck::cast_slice_mut(&mut words)) {
+        match postponed(|| SysRng.try_fill_bytes(bytemuck::cast_slice_mut(&mut words))) {
             Ok(()) => Ok(Self::from_words(words)),
             Err(_) => fail!(Internal, "the operating system gave no entropy"),
         }

@@ -73,10 +73,10 @@ pub unsafe extern "C" fn sps_context_last_error(ctx: *const sps_context) -> *con
     unsafe { peek(ctx) }.map_or(c"".as_ptr(), |ctx| ctx.last_error.as_ptr().cast_const().cast())
 }
 
-/// Lets calls use up to `threads` threads, the caller's included: 1 by default, 0 for every core,
-/// never more than 256. They share out rows, groups and walks; and where one long vector is
-/// sampled or sparsified, the pass that checks and sums it and its draws under SPS_MIN_VARIANCE.
-/// They end with the call, small jobs start none, and
+/// Lets calls use up to `threads` threads, the caller's included: 1 by default, 0 for every core that
+/// the affinity mask and a container's CPU quota allow, never more than 256. They share out rows,
+/// groups and walks; and where one long vector is sampled or sparsified, the pass that checks and
+/// sums it and its draws under SPS_MIN_VARIANCE. They end with the call, small jobs start none, and
 /// a call carries on without any that cannot be started. Results and errors do not depend on the
 /// number.
 #[unsafe(no_mangle)]

@@ -1,10 +1,10 @@
 //! Status codes, the last error and the version.
 
-use std::cell::Cell;
 use std::ffi::c_char;
 
-use crate::error::{Error, ErrorKind, MESSAGE_BYTES};
+use crate::error::{Error, ErrorKind};
 use crate::simd::level::Level;
+use crate::system::last_message;
 
 /// SPS_OK, which is 0, or one of the SPS_ERR_ codes.
 pub type sps_status = i32;
@@ -31,15 +31,10 @@ pub const SPS_ERR_FORMAT: sps_status = 8;
 /// A bug in the library. Free the handles that the call could change.
 pub const SPS_ERR_INTERNAL: sps_status = 9;
 
-thread_local! {
-    // Plain bytes: a destructor would have to outlive `dlclose`.
-    static LAST_ERROR: Cell<[u8; MESSAGE_BYTES]> = const { Cell::new([0; MESSAGE_BYTES]) };
-}
-
 /// Keeps the message for this thread, and returns the status.
 #[cold]
 pub(super) fn record(error: &Error) -> sps_status {
-    LAST_ERROR.set(error.c_text());
+    last_message::set(error.c_text());
     match error.kind() {
         ErrorKind::Argument => SPS_ERR_ARGUMENT,
         ErrorKind::Value => SPS_ERR_VALUE,
@@ -76,7 +71,7 @@ pub extern "C" fn sps_status_name(status: sps_status) -> *const c_char {
 /// been none. Never NULL. The thread's next failure overwrites it; a success does not clear it.
 #[unsafe(no_mangle)]
 pub extern "C" fn sps_last_error() -> *const c_char {
-    LAST_ERROR.with(|message| message.as_ptr().cast_const().cast())
+    last_message::get()
 }
 
 /// The version of the library that is loaded, as "major.minor.patch". A static string.

@@ -1,5 +1,9 @@
 //! Memory and threads from the operating system. The standard library aborts the process when it
 //! cannot get either; these wrappers report it, or do without.
 
+pub mod cancellation;
+pub mod last_message;
 pub mod memory;
+#[cfg(target_os = "linux")]
+mod quota;
 pub mod threads;

@@ -116,8 +116,10 @@ impl Drop for JoinOnDrop {
             }
             std::hint::spin_loop();
         }
-        // SAFETY: as above.
-        unsafe { libc::pthread_join(self.0, std::ptr::null_mut()) };
+        super::cancellation::postponed(|| {
+            // SAFETY: as above.
+            unsafe { libc::pthread_join(self.0, std::ptr::null_mut()) }
+        });
     }
 }
 
@@ -126,16 +128,25 @@ fn alongside(_there: &mut (dyn FnMut() + Send), here: &mut dyn FnMut()) {
     here();
 }
 
-/// The cores that this thread may run on.
+/// The cores that this thread may run on, or as many as the process's CPU quota keeps busy.
+#[cfg(target_os = "linux")]
 pub fn cores() -> usize {
-    #[cfg(target_os = "linux")]
     // SAFETY: an all-zero set is valid, and its true size is passed.
-    unsafe {
-        let mut set: libc::cpu_set_t = std::mem::zeroed();
-        if libc::sched_getaffinity(0, size_of_val(&set), &mut set) == 0 {
-            return libc::CPU_COUNT(&set).max(1) as usize;
-        }
-    }
+    let allowed =
+        unsafe {
+            let mut set: libc::cpu_set_t = std::mem::zeroed();
+            match libc::sched_getaffinity(0, size_of_val(&set), &mut set) {
+                0 => libc::CPU_COUNT(&set).max(1) as usize,
+                // The machine has more cores than a set holds.
+                _ => super::cancellation::postponed(|| libc::sysconf(libc::_SC_NPROCESSORS_ONLN))
+                    .max(1) as usize,
+            }
+        };
+    allowed.min(super::quota::cores())
+}
+
+#[cfg(not(target_os = "linux"))]
+pub fn cores() -> usize {
     std::thread::available_parallelism().map_or(1, usize::from)
 }
 

@@ -59,6 +59,9 @@ c_tests! {
     hosts_may_share_fork_and_have_small_stacks: "hosts", Shared;
     hosts_may_flush_to_zero: "flush_to_zero", Shared;
     hosts_may_unload_the_library: "unload", Not;
+    hosts_may_load_the_library_and_exhaust_the_heap: "no_heap", Not;
+    hosts_may_cancel_their_threads: "cancel", Shared;
+    every_core_means_those_of_the_quota: "quota", Wrapped;
     #[ignore = "takes minutes and 10 GB: `make test-huge`"]
     indices_go_beyond_32_bits: "huge", Shared;
 }
