@@ -9,35 +9,37 @@
 /// `sample-stratified --n 100 --k 16,31,32,64`, on Zen 5.
 pub const BULK_RANDOM: usize = 32;
 
-/// Up to so many weights, their prefix sums are quicker to make and search than a tree over blocks.
+/// Up to so many weights, their prefix sums are quicker to make and search than a tree over blocks. They
+/// would be a little further, but every context has room for them.
 ///
-/// `sample-with --n 200,256,257,400 --k 1,10`, on Zen 5.
+/// `sample-with- --n 200,256,257,400 --k 1,10`, on Zen 5.
 pub const SHORT_VECTOR: usize = 256;
 
 /// Whether k ascending masses are found sooner by one sweep than by k descents.
 ///
-/// `sample-stratified --n 64000 --k 1000,2000,2001,4000`, on Zen 5.
+/// `sample-stratified --n 64000 --k 2000,3000,3001,4000`, on Zen 5.
 pub fn sweeps(k: usize, blocks: usize) -> bool {
-    k > 2 * blocks
+    k > 3 * blocks
 }
 
 /// Whether k masses, one in each of k slices, are so many that it is quicker to count those in each item.
 ///
-/// `sample-stratified --n 64000 --k 8000,15999,16000,32000`, on Zen 5.
+/// `sample-stratified --n 64000 --k 16000,31999,32000,64000`, on Zen 5.
 pub fn counts_slices(k: usize, len: usize) -> bool {
-    k >= 64 && k >= len / 4
+    k >= 64 && k >= len / 2
 }
 
 /// Whether k independent draws are made sooner in ascending order, and then shuffled.
 ///
-/// `sample-with- --n 1e6 --k 4000,7811,7812,16000`, on Zen 3.
+/// `sample-with- --n 1e6 --k 4000,7811,7812,16000`, on Zen 5.
 pub fn sorts_draws(k: usize, blocks: usize) -> bool {
     k >= BULK_RANDOM && k >= blocks / 2
 }
 
-/// From so many distinct draws on, a race of all the items beats rejecting repeats.
+/// From so many distinct draws on, a race of all the items beats rejecting repeats. It lies between
+/// the places for even weights, where rejection stays quicker, and for geometric ones.
 ///
-/// `sample-without --n 1e3,1e6 --k 124,125,15880,15881`, on Zen 3.
+/// `sample-without --n 1e3,1e6 --k 124,125,15880,15881`, on Zen 5.
 pub fn race_from(len: usize) -> usize {
     (len / 8).min(256 + len / 64)
 }
@@ -59,7 +61,7 @@ pub fn most_tree_deletions(len: usize, k: usize) -> usize {
 
 /// Up to so many descents of a tree go sooner one after another than as a batch.
 ///
-/// `tree-with- --n 1e3,1e6 --k 2,3,4,5,8`, on Zen 5.
+/// `tree-stratified --n 1e3,1e6 --k 2,3,4,5,8`, on Zen 5.
 pub const FEW_DESCENTS: usize = 3;
 
 // These have no sweep; the rows of `make bench` that they name lie on both sides.

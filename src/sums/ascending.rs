@@ -217,7 +217,7 @@ mod tests {
             for len in [1, 7, 64, 65, 128, 129, 300, 2000].repeat(20) {
                 let bytes = runs(&mut rng, len);
                 let tenths = Vec::from_iter(bytes.iter().map(|&byte| 0.1 * f64::from(byte)));
-                for k in [len / 4, len, 20 * len + 1].map(|k| k.max(TILE)) {
+                for k in [len / 2, len, 20 * len + 1].map(|k| k.max(TILE)) {
                     check(&mut rng, Vector::from(&bytes), &bytes, k);
                     check(&mut rng, Vector::from(&tenths), &bytes, k);
                 }

@@ -65,6 +65,12 @@ impl Tree {
         }
         match plan.scheme {
             Scheme::Uniform => uniform::sample(self.len, rng, out),
+            Scheme::WithReplacement if out.len() <= FEW_DESCENTS => {
+                // The same draws, with the gain of a forecast.
+                for slot in &mut *out {
+                    *slot = self.draw_one(rng, scratch)?;
+                }
+            }
             Scheme::WithReplacement => {
                 fill_uniform(rng, as_fractions(out));
                 self.find_fractions(&mut scratch.descents, out);

@@ -8,17 +8,17 @@ const BOTH: [sps_scheme; 2] = [SPS_STRATIFIED, SPS_SYSTEMATIC];
 /// Lengths and k on both sides of each change of path, in blocks of one tile and of two.
 const SIZES: [(usize, usize); 14] = [
     (5, 3),
-    (256, 63),
-    (256, 64),
+    (256, 127),
+    (256, 128),
     (3, 5000),
     (65, 64),
     (129, 1000),
     (257, 63),
     (700, 7),
-    (700, 174),
-    (700, 175),
-    (1024, 16),
-    (1024, 33),
+    (700, 349),
+    (700, 350),
+    (1024, 24),
+    (1024, 49),
     (1024, 1024),
     (1100, 9001),
 ];
@@ -77,7 +77,7 @@ fn each_view(weights: &[f64], mut check: impl FnMut(sps_vector)) {
 #[test]
 fn systematic_draws_are_the_items_at_evenly_spaced_masses() {
     let ctx = Ctx::new(1);
-    for (len, k) in SIZES.into_iter().chain([(40_000, 500), (40_000, 9999), (40_000, 10_000)]) {
+    for (len, k) in SIZES.into_iter().chain([(40_000, 500), (40_000, 19_999), (40_000, 20_000)]) {
         for (shape, weights) in shapes(len).iter().enumerate() {
             each_view(weights, |view| {
                 let due = laws::systematic_draws(weights, k, ctx.peek());
@@ -203,7 +203,7 @@ fn a_long_faint_tail_does_not_add_to_the_chance_of_the_last_item() {
     let mut weights = vec![1.5e-18; LEN];
     (weights[0], weights[LEN - 1]) = (1.0, 1e-14);
     let mut chances = vec![0.0; LEN];
-    for k in [1, 2048, 2049, LEN / 32, LEN / 32 + 1, LEN / 4] {
+    for k in [1, 2048, 2049, 3 * LEN / 64, 3 * LEN / 64 + 1, LEN / 2] {
         let out = chances.as_mut_ptr();
         ok(unsafe { sps_inclusion(Ctx::new(7).0, f64s(&weights), k, SPS_SYSTEMATIC, out) });
         for item in [LEN / 2, LEN - 1] {
