@@ -108,9 +108,9 @@ pub trait Element: Copy + 'static {
     const WIDE: bool;
     const INTEGER: bool = false;
 
-    fn widen(stored: Self::Stored) -> f64;
+    fn to_double(stored: Self::Stored) -> f64;
 
-    /// `widen`, eight at a time.
+    /// `to_double`, eight at a time.
     fn load<S: Isa>(simd: S, stored: &[Self::Stored; LANES]) -> f64x8<S>;
 
     /// Fewer than eight, padded with zeros.
@@ -148,7 +148,7 @@ impl Element for f64 {
     const WIDE: bool = true;
 
     #[cfg_attr(optimised, inline(always))]
-    fn widen(stored: f64) -> f64 {
+    fn to_double(stored: f64) -> f64 {
         stored
     }
 
@@ -183,7 +183,7 @@ impl Element for f32 {
     const WIDE: bool = false;
 
     #[cfg_attr(optimised, inline(always))]
-    fn widen(stored: f32) -> f64 {
+    fn to_double(stored: f32) -> f64 {
         f64::from(stored)
     }
 
@@ -222,7 +222,7 @@ macro_rules! half {
             const WIDE: bool = false;
 
             #[cfg_attr(optimised, inline(always))]
-            fn widen(stored: u16) -> f64 {
+            fn to_double(stored: u16) -> f64 {
                 f64::from(Self::from_bits(stored).to_f32_const())
             }
 

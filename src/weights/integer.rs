@@ -21,7 +21,7 @@ macro_rules! integer {
             const INTEGER: bool = true;
 
             #[cfg_attr(optimised, inline(always))]
-            fn widen(stored: Self) -> f64 {
+            fn to_double(stored: Self) -> f64 {
                 stored as f64
             }
 

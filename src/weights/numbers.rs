@@ -91,7 +91,7 @@ impl<'a> Numbers<'a> {
     #[inline]
     #[expect(clippy::unit_arg, reason = "a stored one is `()`")]
     pub fn get(&self, index: usize) -> f64 {
-        for_dtype!(self.dtype, E => E::widen(self.typed::<E>()[index]))
+        for_dtype!(self.dtype, E => E::to_double(self.typed::<E>()[index]))
     }
 
     #[expect(clippy::unit_arg, reason = "a stored one is `()`")]
@@ -100,7 +100,7 @@ impl<'a> Numbers<'a> {
             (indices.as_chunks::<4>(), out[..indices.len()].as_chunks_mut());
         for_dtype!(self.dtype, E => {
             let numbers = self.typed::<E>();
-            let read = |index: i64| E::widen(numbers[index as usize]);
+            let read = |index: i64| E::to_double(numbers[index as usize]);
             fours.iter().zip(out_fours).for_each(|(indices, out)| *out = indices.map(read));
             few.iter().zip(out_few).for_each(|(&index, out)| *out = read(index));
         });
@@ -168,7 +168,7 @@ fn max<E: Float>(numbers: &[E::Stored]) -> f64 {
     for &bits in all {
         (low, high, signed_high) = (low.min(bits), high.max(bits), signed_high.max(cast(bits)));
     }
-    let [low, high, signed_high] = [cast(low), cast(high), cast(signed_high)].map(E::widen);
+    let [low, high, signed_high] = [cast(low), cast(high), cast(signed_high)].map(E::to_double);
     // Adding zero makes -0 and +0 the same answer.
     if high.is_nan() || signed_high.is_nan() { f64::NAN } else { low.max(signed_high) + 0.0 }
 }

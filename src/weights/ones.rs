@@ -23,7 +23,7 @@ impl Element for One {
     const WIDE: bool = false;
 
     #[cfg_attr(optimised, inline(always))]
-    fn widen((): ()) -> f64 {
+    fn to_double((): ()) -> f64 {
         1.0
     }
 

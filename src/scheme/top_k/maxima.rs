@@ -217,9 +217,9 @@ fn in_integers<E: Element<Stored: Ord>>(vector: &Vector, out: &mut [Line]) -> f6
         for (out, block) in flat_mut(out).iter_mut().zip(numbers.chunks_exact(block_len(E::DTYPE))) {
             block.as_chunks::<TILE>().0.iter().for_each(prefetch_onward);
             let (min, max) = block.iter().fold((zero, zero), |(min, max), &x| (min.min(x), max.max(x)));
-            (*out, least) = (E::widen(max).max(-E::widen(min)), least.min(min));
+            (*out, least) = (E::to_double(max).max(-E::to_double(min)), least.min(min));
         }
-        E::widen(least)
+        E::to_double(least)
     })
 }
 
