@@ -92,16 +92,18 @@ impl BlockSums<'_> {
             }
             thinned
         };
-        if self.tiles_of(0).len() == 2 {
-            nodes.iter_mut().for_each(|node| *node *= 2);
-            sum_lines(nodes, lines);
-            for ((node, rest), sums) in nodes.iter_mut().zip(&mut *batch.rests).zip(&*lines) {
-                let is_later = *rest >= node::sum(sums);
-                *rest -= f64::from(is_later) * node::sum(sums);
-                *node += u64::from(is_later);
-            }
+        // In a block of two tiles, some masses go on to the second.
+        let tiles = self.tiles_of(0).len();
+        nodes.iter_mut().for_each(|node| *node *= tiles as u64);
+        let mut thinned = sum_lines(nodes, lines);
+        let mut later = 0;
+        for (at, sums) in lines[..len].iter().enumerate().filter(|_| tiles == 2) {
+            later |= u64::from(batch.rests[at] >= node::sum(sums)) << at;
         }
-        let thinned = sum_lines(nodes, lines);
+        for at in set_bits(later) {
+            (nodes[at], batch.rests[at]) = (nodes[at] + 1, batch.rests[at] - node::sum(&lines[at]));
+            thinned = thinned & !(1 << at) | sum_lines(&nodes[at..=at], &mut lines[at..=at]) << at;
+        }
         batch.step();
         let (nodes, lines) = (&batch.nodes[..len], batch.children.as_flattened_mut());
         weights.weigh_lines(nodes, lines);

@@ -20,27 +20,26 @@ pub fn sum(children: &Line) -> f64 {
     pairwise(children.0)
 }
 
-/// One child, by a load of its own. A wider load of one that was just changed would have to wait until
-/// that store has retired.
+/// The sum of two children, by a load for each. A wider load of one that was just changed would have to
+/// wait until that store has retired.
 #[cfg_attr(optimised, inline(always))]
-fn child(children: &Line, lane: usize) -> f64 {
-    scalar(children.0[lane % LANES])
+fn pair(children: &Line, first: usize) -> f64 {
+    scalar(children.0[first % LANES] + children.0[(first + 1) % LANES])
 }
 
 /// `sum`, of children that were just changed.
 #[cfg_attr(optimised, inline(always))]
 pub fn sum_anew(children: &Line) -> f64 {
-    pairwise(std::array::from_fn(|lane| child(children, lane)))
+    scalar(pair(children, 0) + pair(children, 2)) + scalar(pair(children, 4) + pair(children, 6))
 }
 
 /// Gives one child a new mass, and returns the node's: `sum`, bit for bit, but only three of its
 /// additions wait for `mass`.
 #[cfg_attr(optimised, inline(always))]
 pub fn replace(children: &mut Line, lane: usize, mass: f64) -> f64 {
-    let pair = |first: usize| scalar(child(children, first) + child(children, first + 1));
     let (two, four) = ((lane & 6) ^ 2, (lane & 4) ^ 4);
-    let sum =
-        ((mass + child(children, lane ^ 1)) + pair(two)) + scalar(pair(four) + pair(four + 2));
+    let others = scalar(pair(children, four) + pair(children, four + 2));
+    let sum = ((mass + children.0[lane ^ 1]) + pair(children, two)) + others;
     children.0[lane] = mass;
     sum
 }

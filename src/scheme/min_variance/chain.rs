@@ -27,6 +27,7 @@ use fearless_simd::{f64x8, mask64x8, prelude::*, u64x8};
 
 use crate::random::Rng;
 use crate::simd::sfc64::Sfc64x8;
+use crate::simd::sum::pairwise;
 use crate::simd::tile::split;
 use crate::simd::{Isa, LANES, Tile, dispatch};
 
@@ -79,7 +80,7 @@ impl Chain {
     pub fn pass_light(&mut self, weights: &Tile, threshold: f64) -> LightPass {
         dispatch!(simd => {
             let (heavy, light) = split(simd, weights, threshold);
-            if heavy == u64::MAX {
+            if pairwise(light).simd_eq(0.0).all_true() {
                 return LightPass { heavy, won: 0 };
             }
             let Transitions { crosses, flips } = self.advance(simd, light, 1.0 / threshold);
