@@ -127,7 +127,7 @@ impl Isa for Avx2 {
             // SAFETY: the token proves the instructions.
             *columns = unsafe {
                 [
-                    _mm256_unpacklo_pd(even, odd).simd_into(self),
+                    hidden(_mm256_unpacklo_pd(even, odd)).simd_into(self),
                     _mm256_unpackhi_pd(even, odd).simd_into(self),
                 ]
             };
@@ -193,4 +193,15 @@ impl Isa for Avx2 {
         // SAFETY: the token proves the instruction.
         unsafe { _mm256_cvtph_ps(bytemuck::cast(*bits)).simd_into(self) }
     }
+}
+
+/// Keeps the compiler from turning the sum of two columns into a horizontal addition, which is slow.
+#[inline]
+#[target_feature(enable = "avx")]
+fn hidden(mut x: __m256d) -> __m256d {
+    // SAFETY: there is no instruction in it.
+    unsafe {
+        std::arch::asm!("/* {} */", inout(ymm_reg) x, options(pure, nomem, nostack, preserves_flags))
+    };
+    x
 }
