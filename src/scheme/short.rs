@@ -1,5 +1,5 @@
 //! Draws from a short vector, such as the edges of a node. One pass checks it and makes its prefix
-//! sums, and each draw is a binary search of those.
+//! sums, and each draw is a search of those.
 
 use super::{
     Scheme, SchemeScratch, as_fractions, stratified, systematic, uniform, without_replacement,
@@ -81,8 +81,7 @@ pub fn sample(
 
 fn find_fractions(ends: &[f64], total: f64, slots: &mut [i64]) {
     for slot in slots {
-        let mass = f64::from_bits(*slot as u64) * total;
-        *slot = prefix::find(ends, prefix::lesser(mass, prefix::last_mass(total))) as i64;
+        *slot = prefix::find(ends, prefix::mass_at(*slot, total)) as i64;
     }
 }
 

@@ -6,7 +6,7 @@
 
 use fearless_simd::prelude::*;
 
-use super::prefix::{self, passed};
+use super::prefix::{self, mass_at, passed};
 use super::{BlockSums, Probes, node};
 use crate::crossovers::{counts_slices, sweeps};
 use crate::simd::{Isa, LANES, Line, TILE, dispatch, flat, flat_mut, pow2, splat};
@@ -82,11 +82,6 @@ struct Span {
     start: f64,
     end: f64,
     total: f64,
-}
-
-#[cfg_attr(optimised, inline(always))]
-fn mass_at(fraction: i64, total: f64) -> f64 {
-    prefix::lesser(f64::from_bits(fraction as u64) * total, prefix::last_mass(total))
 }
 
 /// Fills the first slots, whose masses are in the block, and counts them.

@@ -49,6 +49,13 @@ pub fn last_mass(total: f64) -> f64 {
     f64::from_bits(total.to_bits() - 1)
 }
 
+/// The mass at a fraction of the total, held as the bits of a double. A fraction that rounding took to 1
+/// gives the last mass.
+#[cfg_attr(optimised, inline(always))]
+pub fn mass_at(fraction: i64, total: f64) -> f64 {
+    lesser(f64::from_bits(fraction as u64) * total, last_mass(total))
+}
+
 /// The lesser of two numbers that are not NaN, in one instruction.
 #[cfg_attr(optimised, inline(always))]
 pub fn lesser(x: f64, y: f64) -> f64 {
