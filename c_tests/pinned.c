@@ -3,6 +3,10 @@
 #include "support/trial.h"
 
 #include <inttypes.h>
+#ifdef _WIN32
+#include <fcntl.h>
+#include <io.h>
+#endif
 
 static uint64_t outcome(const call *call, scene scene) {
     prepare(call, scene);
@@ -72,6 +76,9 @@ static bool is_chosen(unsigned variant) {
 }
 
 int main(void) {
+#ifdef _WIN32
+    _setmode(_fileno(stdout), _O_BINARY);
+#endif
     for (const call *call = calls; call->name; call++) {
         uint64_t digests[SCHEMES + 1] = {0};
         for (unsigned variant = 0; variant < VARIANTS; variant++) {

@@ -3,6 +3,7 @@
 #define CHECK_H
 
 #define _GNU_SOURCE
+#define __USE_MINGW_ANSI_STDIO 1 /* for %zu */
 #include <stdbool.h>
 #include <stdio.h>
 #include <stdlib.h>

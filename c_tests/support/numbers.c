@@ -25,7 +25,7 @@ static void fill_integers(void *data, size_t len, sps_dtype dtype, profile profi
     const bool has_sign = dtype == SPS_I32 || dtype == SPS_I64;
     const size_t size = size_of(dtype), widest = 8 * size - has_sign;
     for (size_t i = 0; i < len; i++) {
-        const uint64_t random = scramble(i ^ len << 32);
+        const uint64_t random = scramble(i ^ (uint64_t)len << 32);
         size_t width = profile == VAST ? widest : profile == TINY ? 2 : widest / 2;
         if (profile == SKEWED && random >> 56 < 4) width = widest;
         uint64_t bits = scramble(random) >> (64 - width) | 1;
@@ -45,7 +45,7 @@ static void fill_floats(void *data, size_t len, sps_dtype dtype, profile profile
     const size_t size = size_of(dtype);
 
     for (size_t i = 0; i < len; i++) {
-        const uint64_t random = scramble(i ^ len << 32), octave = random >> 56;
+        const uint64_t random = scramble(i ^ (uint64_t)len << 32), octave = random >> 56;
         /* Below 1/8, so that an estimate of a million numbers still fits a half. */
         uint64_t exponent = one - 4 - octave % 4;
         if (profile == SKEWED) exponent = one - 4 - (octave < 4 ? 0 : 6 + octave % 5);
@@ -68,7 +68,8 @@ void fill_numbers(void *data, size_t len, sps_dtype dtype, profile profile, bool
     } kept[2];
     const size_t bytes = len * size_of(dtype), slot = dtype == SPS_F64;
     const bool is_long = len > 5000 && bytes <= sizeof kept->words;
-    const uint64_t key = len << 16 | dtype << 8 | profile << 2 | is_signed << 1 | logits;
+    const uint64_t key =
+        (uint64_t)len << 16 | dtype << 8 | profile << 2 | is_signed << 1 | logits;
     if (is_long && kept[slot].key == key) {
         memcpy(data, kept[slot].words, bytes);
         return;

@@ -1,10 +1,12 @@
 #include "trial.h"
 
-#include <signal.h>
-#include <sys/mman.h>
-#include <unistd.h>
+#include "pages.h"
 
-enum { MAX_ARGUMENTS = 24, ARENA = 32 << 20, GUARD = 1 << 16 };
+#ifndef __wasi__
+#include <signal.h>
+#endif
+
+enum { MAX_ARGUMENTS = 24, ARENA = 32 << 20 };
 
 scene now;
 argument arguments[MAX_ARGUMENTS];
@@ -19,7 +21,7 @@ unsigned variant_of(sps_scheme scheme, sps_dtype dtype, bool softmax) {
 }
 
 scene vary(size_t n, unsigned variant) {
-    const uint64_t random = scramble(n << 16 | variant);
+    const uint64_t random = scramble((uint64_t)n << 16 | variant);
     const size_t ks[] = {1, 2, 3 + n / 50, 1 + n / 8, 1 + n / 2, n + 3};
     return (scene){.n = n,
                    .rows = 1 + (random >> 8) % 4,
@@ -53,17 +55,28 @@ static void describe(void) {
             now.at_page_start, sps_simd_level());
 }
 
+#ifdef __wasi__
+static void watch_for_crashes(void) {}
+#else
 static void crashed(int number) {
     describe();
     signal(number, SIG_DFL);
     raise(number);
 }
 
+static void watch_for_crashes(void) {
+    const int fatal[] = {SIGSEGV, SIGABRT, SIGTERM};
+    for (size_t i = 0; i < LEN(fatal); i++) signal(fatal[i], crashed);
+#ifdef SIGBUS
+    signal(SIGBUS, crashed);
+#endif
+}
+#endif
+
 void prepare(const call *call, scene scene) {
     static bool watching;
     if (!watching) {
-        const int fatal[] = {SIGSEGV, SIGBUS, SIGABRT, SIGTERM};
-        for (size_t i = 0; i < LEN(fatal); i++) signal(fatal[i], crashed);
+        watch_for_crashes();
         watching = atexit(describe) == 0;
     }
     current = call;
@@ -115,12 +128,8 @@ argument *enrol(const char *name, role role, bool *fresh) {
 void place(argument *array, size_t len, size_t size) {
     static char *arenas[MAX_ARGUMENTS];
     char **arena = &arenas[array - arguments];
-    if (!*arena) {
-        char *map = mmap(NULL, ARENA + 2 * GUARD, PROT_NONE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
-        CHECK(map != MAP_FAILED && mprotect(map + GUARD, ARENA, PROT_READ | PROT_WRITE) == 0);
-        *arena = map + GUARD;
-    }
-    CHECK(len * size <= ARENA);
+    if (!*arena) *arena = guarded_pages(ARENA);
+    CHECK(*arena && len * size <= ARENA);
     array->len = len;
     array->size = size;
     array->data = now.at_page_start ? *arena : *arena + ARENA - len * size;
@@ -196,6 +205,10 @@ static uint64_t digest(bool results) {
             sum += scramble(name + handle_digest(a->role, a->data));
         } else if (a->role == CREATED) {
             if (results) sum += scramble(name + handle_digest(a->creates, created(a)));
+        } else if (a->role == COUNT) {
+            /* As 64 bits, whatever the width of size_t. */
+            const uint64_t count = *(const size_t *)a->data;
+            if (results) sum += hash(name, &count, sizeof count);
         } else if (a->role == IN_PLACE || (a->role < CREATED && a->written == results)) {
             CHECK(filled(a) <= a->len);
             sum += hash(name, a->data, filled(a) * a->size);
