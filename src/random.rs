@@ -1,11 +1,10 @@
 //! The generator, and our own conversions of its words, so that no dependency can change a draw.
 
-use rand::rngs::SysRng;
-use rand::{Rng as _, TryRng};
+use rand::Rng as _;
 use rand_pcg::Pcg64Dxsm;
 
 use crate::error::{Result, fail};
-use crate::system::cancellation::postponed;
+use crate::system::entropy;
 
 #[derive(Clone)]
 pub struct Rng(Pcg64Dxsm);
@@ -43,10 +42,10 @@ impl Rng {
 
     pub fn from_entropy() -> Result<Self> {
         let mut words = [0u64; 4];
-        match postponed(|| SysRng.try_fill_bytes(bytemuck::cast_slice_mut(&mut words))) {
-            Ok(()) => Ok(Self::from_words(words)),
-            Err(_) => fail!(Internal, "the operating system gave no entropy"),
+        if !entropy::fill(bytemuck::cast_slice_mut(&mut words)) {
+            return fail!(Internal, "the operating system gave no entropy");
         }
+        Ok(Self::from_words(words))
     }
 
     /// From {state high, state low, increment high, increment low}; the increment is made odd.

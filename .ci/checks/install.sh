@@ -55,6 +55,9 @@ tar -xzf dist/sparsample-*.tar.gz
     ./dynamic
     cc -static "$consumer/main.c" $(pkg-config --static --cflags --libs sparsample) -Wl,--fatal-warnings -o whole
     ./whole
+    cc -static $warnings "$source/c_tests/installed/entropy.c" -Wl,--wrap=syscall \
+        $(pkg-config --static --cflags --libs sparsample) -o entropy
+    ./entropy
 
     for hook in -DHOOK -UHOOK; do
         c++ -std=c++17 -fno-exceptions -fno-rtti $warnings $hook "$source/c_tests/support/no_exceptions.cpp" \

@@ -2,6 +2,7 @@
 //! cannot get either; these wrappers report it, or do without.
 
 pub mod cancellation;
+pub mod entropy;
 pub mod last_message;
 pub mod memory;
 #[cfg(target_os = "linux")]
