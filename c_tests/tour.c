@@ -16,7 +16,7 @@ static void the_library_describes_itself(void) {
     CHECK(!strcmp(sps_version(), version));
 
     const char *wish = getenv("SPARSAMPLE_SIMD"), *level = sps_simd_level();
-    CHECK(strstr("avx512 avx2 baseline neon", level));
+    CHECK(strstr("avx512 avx2 baseline neon simd128 portable", level));
     if (wish && !strcmp(wish, "avx2")) CHECK(strcmp(level, "avx512"));
     if (wish && !strcmp(wish, "baseline")) CHECK(!strstr(level, "avx"));
 

@@ -541,9 +541,10 @@ const char *sps_last_error(void);
 const char *sps_version(void);
 
 /**
- * The instruction set in use: "avx512", "avx2" or "baseline" (SSE2) on x86-64, and "neon" on
- * AArch64. A static string. SPARSAMPLE_SIMD=avx2 or baseline in the environment lowers it; it is
- * read once, at first use. Results do not depend on it.
+ * The instruction set in use: "avx512", "avx2" or "baseline" (SSE2) on x86-64, "baseline" on 32-bit
+ * x86, "neon" on AArch64, "simd128" in WebAssembly built with it, and "portable" elsewhere. A static
+ * string. SPARSAMPLE_SIMD=avx2 or baseline in the environment lowers it on x86-64; it is read once, at
+ * first use. Results do not depend on it.
  */
 const char *sps_simd_level(void);
 
@@ -657,7 +658,8 @@ struct sps_vector sps_u8(const uint8_t *data,
                          size_t len);
 
 /**
- * `len` weights of 1, at most 2^53, for which nothing is read. It serves wherever a plain view does.
+ * `len` weights of 1, for which nothing is read: at most 2^53, or 2^31 - 1 where size_t has 32 bits.
+ * It serves wherever a plain view does.
  * Sampling or sparsifying k of them, or of a row of them, takes O(k) time and memory under every
  * scheme. So as the values of a CSR matrix, an unweighted graph, it may leave unchecked the columns
  * that are not drawn.

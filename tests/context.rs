@@ -82,7 +82,7 @@ fn the_level_has_a_name() {
     let lower = match unsafe { std::ffi::CStr::from_ptr(sps_simd_level()) }.to_str().unwrap() {
         "avx512" => "avx2 baseline",
         "avx2" => "baseline",
-        "baseline" | "neon" => "",
+        "baseline" | "neon" | "simd128" | "portable" => "",
         unknown => panic!("{unknown} is not in the header"),
     };
     println!("\nlower levels: {lower}");

@@ -13,7 +13,7 @@ from laws import follows, ordered
 
 def test_the_version_is_the_librarys():
     assert sps.__version__ == importlib.metadata.version("sparsample")
-    assert sps.simd_level() in {"avx512", "avx2", "baseline", "neon"}
+    assert sps.simd_level() in {"avx512", "avx2", "baseline", "neon", "portable"}
 
 
 def test_draws_come_in_draw_order():

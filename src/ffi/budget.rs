@@ -5,7 +5,7 @@ use std::ptr::{null, null_mut};
 
 use bytemuck::cast_slice_mut;
 
-use super::claims::Claims;
+use super::claims::{Claims, layout_of_number};
 use super::context::sps_context;
 use super::guard::guard;
 use super::matrix::sps_matrix;
@@ -170,7 +170,7 @@ impl Claims {
             bits => return fail!(Argument, "out.index_bits is {bits}, but must be 32 or 64"),
         };
         let mut bytes = |data: *mut c_void, len: usize, name| -> Result<&'a mut [u8]> {
-            let data = self.claim(data.cast(), len, (size, size), true, name)?;
+            let data = self.claim(data.cast(), len, layout_of_number(size), true, name)?;
             Ok(unsafe { std::slice::from_raw_parts_mut(data, len * size) })
         };
         let offsets = bytes(view.offsets, matrix.len().saturating_add(1), "offsets")?;

@@ -6,11 +6,18 @@ use std::slice;
 
 use crate::error::{Error, ErrorKind, Result};
 
-/// No address space is larger, so a longer array is a mistake, such as a negative length.
-const MAX_BYTES: usize = 1 << 56;
+/// No address space, or on 32 bits no slice, is larger. So a longer array is a mistake, such as a
+/// negative length.
+const MAX_BYTES: usize = if usize::BITS == 64 { (1u64 << 56) as usize } else { usize::MAX / 2 };
 /// The most that the shortest calls make, and how many more any call does.
 const FIRST_CLAIMS: usize = 4;
 const MORE_CLAIMS: usize = 6;
+
+/// The size and the alignment of a number of `size` bytes. 32-bit x86 aligns those of eight to four.
+#[cfg_attr(optimised, inline(always))]
+pub(super) fn layout_of_number(size: usize) -> (usize, usize) {
+    (size, if align_of::<u64>() == 8 { size } else { size.min(align_of::<u64>()) })
+}
 
 #[derive(Clone, Copy)]
 struct Claim {
@@ -71,8 +78,9 @@ impl Claims {
     ) -> Result<*mut u8> {
         let (start, bytes) = (data.addr(), len.wrapping_mul(size));
         let null_or_wraps = start.wrapping_sub(1) >= !bytes;
-        if len > 0 && (len > MAX_BYTES >> size.ilog2() || null_or_wraps || start & (align - 1) != 0)
-        {
+        // Over the size, rounded up to a power of two.
+        let most = MAX_BYTES >> (2 * size - 1).ilog2();
+        if len > 0 && (len > most || null_or_wraps || start & (align - 1) != 0) {
             return Err(refuse(start, len, align, name));
         }
         let claim = Claim { start, bytes, writes, name };

@@ -80,9 +80,10 @@ pub extern "C" fn sps_version() -> *const c_char {
     concat!(env!("CARGO_PKG_VERSION"), "\0").as_ptr().cast()
 }
 
-/// The instruction set in use: "avx512", "avx2" or "baseline" (SSE2) on x86-64, and "neon" on
-/// AArch64. A static string. SPARSAMPLE_SIMD=avx2 or baseline in the environment lowers it; it is
-/// read once, at first use. Results do not depend on it.
+/// The instruction set in use: "avx512", "avx2" or "baseline" (SSE2) on x86-64, "baseline" on 32-bit
+/// x86, "neon" on AArch64, "simd128" in WebAssembly built with it, and "portable" elsewhere. A static
+/// string. SPARSAMPLE_SIMD=avx2 or baseline in the environment lowers it on x86-64; it is read once, at
+/// first use. Results do not depend on it.
 #[unsafe(no_mangle)]
 pub extern "C" fn sps_simd_level() -> *const c_char {
     Level::get().name().as_ptr()

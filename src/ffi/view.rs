@@ -3,7 +3,7 @@
 use std::ffi::c_void;
 use std::slice;
 
-use super::claims::Claims;
+use super::claims::{Claims, layout_of_number};
 use crate::error::{Result, fail};
 use crate::weights::element::Dtype;
 use crate::weights::{Buffer, Numbers, Transform, Vector};
@@ -174,7 +174,8 @@ pub extern "C" fn sps_u8(data: *const u8, len: usize) -> sps_vector {
     plain(data, len, SPS_U8)
 }
 
-/// `len` weights of 1, at most 2^53, for which nothing is read. It serves wherever a plain view does.
+/// `len` weights of 1, for which nothing is read: at most 2^53, or 2^31 - 1 where size_t has 32 bits.
+/// It serves wherever a plain view does.
 /// Sampling or sparsifying k of them, or of a row of them, takes O(k) time and memory under every
 /// scheme. So as the values of a CSR matrix, an unweighted graph, it may leave unchecked the columns
 /// that are not drawn.
@@ -252,7 +253,7 @@ impl Claims {
         let dtype = dtype_of(view.dtype, name)?;
         // Ones make an empty claim, so that every view takes one place in the list.
         let (stored, size) = (if dtype == Dtype::Ones { 0 } else { view.len }, dtype.size().max(1));
-        let data = self.claim(view.data.cast(), stored, (size, size), false, name)?;
+        let data = self.claim(view.data.cast(), stored, layout_of_number(size), false, name)?;
         if dtype == Dtype::Ones {
             Vector::ones(view.len)?;
         }
@@ -270,7 +271,7 @@ impl Claims {
             return fail!(Argument, "{name} must be of a floating-point type");
         };
         let size = float.dtype().size();
-        let data = self.claim(view.data.cast(), view.len, (size, size), true, name)?;
+        let data = self.claim(view.data.cast(), view.len, layout_of_number(size), true, name)?;
         Ok(Buffer::new(unsafe { slice::from_raw_parts_mut(data, view.len * size) }, float))
     }
 }

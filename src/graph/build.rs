@@ -10,7 +10,7 @@ use crate::system::memory::{reserve, slots};
 use crate::weights::{Layout, Matrix, Panel, Sign, Weights};
 
 /// The most nodes that 32 bits can number, with one number to spare.
-const MOST_NODES: usize = u32::MAX as usize;
+const MOST_NODES: u64 = u32::MAX as u64;
 
 impl Graph {
     pub(crate) fn build(matrix: &Matrix) -> Result<Self> {
@@ -47,13 +47,13 @@ impl Graph {
             Shape::Ragged
         } else if rows != cols {
             Shape::Oblong { cols }
-        } else if rows > MOST_NODES {
+        } else if rows as u64 > MOST_NODES {
             return fail!(Overflow, "a square graph has at most {MOST_NODES} rows, not {rows}");
         } else {
             let weights = with_capacity(edges)?;
             Shape::Square(Walkable { weights, neighbours: Neighbours::with_capacity(edges)? })
         };
-        let is_wide = if is_ragged { longest } else { cols } > MOST_NODES;
+        let is_wide = if is_ragged { longest } else { cols } as u64 > MOST_NODES;
         let mut firsts = with_capacity(rows.saturating_add(1))?;
         firsts.push(0);
         Ok(Self {

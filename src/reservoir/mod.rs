@@ -31,7 +31,8 @@ use crate::weights::{Sign, Vector, fault};
 /// Each item has its scheme's chance over all that the reservoir has seen, however that was cut into
 /// pushes, offers and shards.
 pub struct Reservoir {
-    k: usize,
+    /// As it is saved, and so the same on any machine. `usize::MAX` is `u64::MAX`.
+    k: u64,
     sample: Sample,
     origins: Origins,
 }
@@ -39,6 +40,11 @@ pub struct Reservoir {
 enum Sample {
     Jumps(Jumps),
     VarOpt(VarOpt),
+}
+
+/// A saved k may be beyond 32 bits. Memory runs out before either it or `usize::MAX` is reached.
+fn narrowed(k: u64) -> usize {
+    usize::try_from(k).unwrap_or(usize::MAX)
 }
 
 /// `either!(sample, name => expression)`, with `name` whichever kind of sample it is.
@@ -69,12 +75,13 @@ impl Reservoir {
                 );
             }
         };
+        let k = if k == usize::MAX { u64::MAX } else { k as u64 };
         Ok(Self { k, sample, origins: Origins::default() })
     }
 
     /// The most items that it holds.
     pub fn k(&self) -> usize {
-        self.k
+        narrowed(self.k)
     }
 
     /// Whether it holds none.
@@ -120,7 +127,7 @@ impl Reservoir {
         check_ids(first_id, weights.len())?;
         let mut chunk = Chunk::new(weights, first_id, self.sign(), threads, scratch)?;
         // Memory goes by what can be let in. No call has room for more than 3 k + 1 items.
-        let nonzeros = chunk.count_nonzeros(self.k.saturating_mul(3));
+        let nonzeros = chunk.count_nonzeros(self.k().saturating_mul(3));
         if self.admit(nonzeros.max(weights.len().min(1)), rng)? {
             either!(&mut self.sample, sample => sample.push(&mut chunk, rng));
         }
@@ -210,7 +217,7 @@ impl Saved for Reservoir {
     }
 
     fn write(&self, payload: &mut Writer) {
-        payload.u64(self.k as u64);
+        payload.u64(self.k);
         payload.u32(match self.sample {
             Sample::Jumps(_) => SAVED_JUMPS,
             Sample::VarOpt(_) => SAVED_VAROPT,
@@ -220,15 +227,15 @@ impl Saved for Reservoir {
     }
 
     fn read(payload: &mut Reader, _version: u32) -> Result<Self> {
-        let (k, scheme) = (payload.u64()? as usize, payload.u32()?);
+        let (k, scheme) = (payload.u64()?, payload.u32()?);
         let origins = Origins::read(payload)?;
         let sample = match scheme {
-            SAVED_JUMPS => Sample::Jumps(Jumps::read(k, payload)?),
-            SAVED_VAROPT => Sample::VarOpt(VarOpt::read(k, payload)?),
+            SAVED_JUMPS => Sample::Jumps(Jumps::read(narrowed(k), payload)?),
+            SAVED_VAROPT => Sample::VarOpt(VarOpt::read(narrowed(k), payload)?),
             _ => return fail!(Format, "the saved reservoir has the unknown scheme {scheme}"),
         };
         let loaded = Self { k, sample, origins };
-        if loaded.len() > k {
+        if loaded.len() > loaded.k() {
             return fail!(Format, "the saved reservoir holds more than its k of {k} items");
         }
         Ok(loaded)

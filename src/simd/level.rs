@@ -7,7 +7,7 @@ use std::sync::atomic::{AtomicU8, Ordering};
 use fearless_simd::{Avx2, Avx512};
 
 use super::Isa;
-use super::isa::Baseline;
+use super::isa::baseline::{self, Baseline};
 
 #[derive(Clone, Copy)]
 pub enum Level {
@@ -69,8 +69,7 @@ impl Level {
             Self::Avx512(_) => c"avx512",
             #[cfg(target_arch = "x86_64")]
             Self::Avx2(_) => c"avx2",
-            Self::Baseline(_) if cfg!(target_arch = "aarch64") => c"neon",
-            Self::Baseline(_) => c"baseline",
+            Self::Baseline(_) => baseline::NAME,
         }
     }
 }

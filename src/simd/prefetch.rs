@@ -30,6 +30,7 @@ pub fn prefetch_far<T>(items: &[T], index: usize) {
 }
 
 #[cfg_attr(optimised, inline(always))]
+#[cfg_attr(not(any(target_arch = "x86_64", target_arch = "aarch64")), expect(unused_variables))]
 fn into_cache<const CACHE: u8, T>(address: *const T) {
     #[cfg(target_arch = "x86_64")]
     // SAFETY: a prefetch never faults, and SSE is part of x86-64.

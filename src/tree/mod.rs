@@ -5,7 +5,7 @@ mod extremes;
 mod forecast;
 mod update;
 
-use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 
 pub use draw::TreeScratch;
 use extremes::Extremes;
@@ -27,9 +27,16 @@ struct Stamp {
 impl Stamp {
     const NONE: Self = Self { tree: 0, changes: 0 };
 
+    /// Not every processor has 64-bit atomics. `ERA` advances twice while `NEXT` goes round once, so
+    /// two trees with the same number are of different eras even if one read it just before a change.
     fn new() -> Self {
-        static NEXT: AtomicU64 = AtomicU64::new(1);
-        Self { tree: NEXT.fetch_add(1, Ordering::Relaxed), changes: 0 }
+        static NEXT: AtomicU32 = AtomicU32::new(0);
+        static ERA: AtomicU32 = AtomicU32::new(1);
+        let number = NEXT.fetch_add(1, Relaxed);
+        if number.is_multiple_of(1 << 31) {
+            ERA.fetch_add(1, Relaxed);
+        }
+        Self { tree: u64::from(ERA.load(Relaxed)) << 32 | u64::from(number), changes: 0 }
     }
 }
 

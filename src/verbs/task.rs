@@ -88,7 +88,7 @@ impl<'a> Task<'a> {
     pub(super) fn draws_for(&self, position: usize) -> usize {
         match self.budget {
             Budget::PerRow(k) | Budget::InTotal(k) => k,
-            Budget::ByRow(each) => each[position] as usize,
+            Budget::ByRow(each) => usize::try_from(each[position] as u64).unwrap_or(usize::MAX),
         }
     }
 

@@ -15,7 +15,8 @@ use crate::simd::math::LIFT;
 use crate::system::memory::slots;
 use crate::weights::element::FloatType;
 use crate::weights::{
-    Fit, Integers, Layout, MOST_ONES, Matrix, Numbers, Panel, Sign, Transform, Vector, Weights,
+    Fit, Integers, Layout, MOST_ONES, MOST_ONES_TEXT, Matrix, Numbers, Panel, Sign, Transform,
+    Vector, Weights,
 };
 
 #[derive(Default)]
@@ -120,7 +121,7 @@ impl Task<'_> {
     ) -> Result<(Vector<'a>, f64)> {
         let (matrix, values) = (&self.matrix, &self.matrix.values);
         if self.numbers > MOST_ONES {
-            return fail!(Argument, "the rows have more than 2^53 entries in total");
+            return fail!(Argument, "the rows have more than {MOST_ONES_TEXT} entries in total");
         } else if values.numbers.are_ones() {
             return Ok((Vector::ones(self.numbers)?, 1.0));
         }
@@ -132,7 +133,7 @@ impl Task<'_> {
             (Transform::Plain, Some(span)) => Ok((values.slice(span), 1.0)),
             (Transform::Plain, None) => {
                 let (dtype, size) = (values.numbers.dtype(), size_of::<u64>());
-                let len = self.numbers * dtype.size();
+                let len = self.numbers.saturating_mul(dtype.size());
                 let bytes = &mut cast_slice_mut(slots(pooled, len.div_ceil(size))?)[..len];
                 let mut filled = 0;
                 for position in 0..self.rows() {

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::{MOST_ONES, Sign, Vector};
+use super::{MOST_ONES, MOST_ONES_TEXT, Sign, Vector};
 use crate::error::{Error, ErrorKind, Result, fail};
 use crate::simd::{dispatch, prefetch};
 
@@ -52,10 +52,10 @@ impl Integers<'_> {
     #[cfg_attr(optimised, inline(always))]
     fn are_below(self, range: Range<usize>, limit: usize) -> bool {
         // Without their signs, negative numbers are the largest.
-        let largest = each_width!(self, slice => {
-            slice[range].iter().map(|x| x.cast_unsigned()).max().map(|x| x.cast_signed() as isize)
+        let largest: Option<i64> = each_width!(self, slice => {
+            slice[range].iter().map(|x| x.cast_unsigned()).max().map(|x| x.cast_signed() as _)
         });
-        largest.is_none_or(|x| x >= 0 && (x as usize) < limit)
+        largest.is_none_or(|x| x >= 0 && (x as u64) < limit as u64)
     }
 }
 
@@ -107,7 +107,7 @@ impl<'a> Matrix<'a> {
                 let (row, col) = (rows - 1, cols - 1);
                 return fail!(Argument, "row {row}, column {col} lies past the {len} values");
             } else if cols > MOST_ONES {
-                return fail!(Argument, "{cols} columns are more than 2^53");
+                return fail!(Argument, "{cols} columns are more than {MOST_ONES_TEXT}");
             }
             if cols <= 1 {
                 *col_stride = 1;
@@ -132,15 +132,16 @@ impl<'a> Matrix<'a> {
     #[cfg_attr(optimised, inline(always))]
     pub(crate) fn checked_len(&self, position: usize) -> Result<usize> {
         let (row, rows, stored) = (self.row(position), self.rows, self.values.len());
-        if row >= rows {
-            let row = row as i64;
-            return fail!(Index, "selected[{position}] is row {row}, but there are {rows} rows");
+        // On 32 bits, `row` may have lost the high bits of this.
+        let given = self.selected.map_or(position as i64, |selected| selected[position]);
+        if given as u64 >= rows as u64 {
+            return fail!(Index, "selected[{position}] is row {given}, but there are {rows} rows");
         }
         let Layout::Csr { offsets, .. } = self.layout else { return Ok(self.cols) };
         let (start, end) = (offsets.get(row), offsets.get(row + 1));
         if start > end {
             return fail!(Index, "row {row}: the offsets fall from {start} to {end}");
-        } else if start < 0 || end as usize > stored {
+        } else if start < 0 || end as u64 > stored as u64 {
             return fail!(Index, "row {row}: offsets {start} to {end} leave the {stored} values");
         }
         Ok((end - start) as usize)
@@ -160,8 +161,8 @@ impl<'a> Matrix<'a> {
         let cap = cap.min(self.values.len()) as i64;
         let capped =
             each_width!(offsets, all => capped_lengths(all.get(rows.start..=rows.end)?, cap))?;
-        let (start, end) = (offsets.get(rows.start) as usize, offsets.get(rows.end) as usize);
-        (end <= self.values.len()).then(|| (end - start, capped))
+        let (start, end) = (offsets.get(rows.start), offsets.get(rows.end));
+        (end as u64 <= self.values.len() as u64).then(|| ((end - start) as usize, capped))
     }
 
     /// Where in `values` a row starts, and that plus its length.
@@ -249,7 +250,7 @@ impl<'a> Matrix<'a> {
     fn refuse_column(&self, position: usize, columns: Integers, range: Range<usize>) -> Result<()> {
         let (row, cols) = (self.row(position), self.cols);
         let mut columns = range.map(|place| columns.get(place));
-        let column = columns.find(|&x| x < 0 || x as usize >= cols).unwrap_or_default();
+        let column = columns.find(|&x| x < 0 || x as u64 >= cols as u64).unwrap_or_default();
         fail!(Index, "row {row} has the column {column}, but there are {cols} columns")
     }
 

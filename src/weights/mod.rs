@@ -26,7 +26,7 @@ use element::{Dtype, Element, FloatType, for_dtype};
 use kernels::Kernels;
 pub use matrix::{Integers, Layout, Matrix};
 pub use numbers::Numbers;
-pub use ones::{MOST_ONES, One};
+pub use ones::{MOST_ONES, MOST_ONES_TEXT, One};
 pub use panel::Panel;
 use transform::Units;
 pub use upper_bound::LEAST_BOUNDED_TOTAL;

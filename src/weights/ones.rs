@@ -10,8 +10,11 @@ use super::kernels::Kernels;
 use super::{BlockPass, Maxima, Weights};
 use crate::simd::{Isa, LANES, Line, TILE, dispatch, lane_numbers, splat};
 
-/// The most ones: up to here, a double holds their sum exactly.
-pub const MOST_ONES: usize = 1 << 53;
+/// The most ones: up to 2^53, a double holds their sum exactly. On 32 bits they are no longer than an
+/// array can be, so that the sum of two lengths never wraps.
+pub const MOST_ONES: usize = if usize::BITS == 64 { (1u64 << 53) as usize } else { usize::MAX / 2 };
+/// As messages give it.
+pub const MOST_ONES_TEXT: &str = if usize::BITS == 64 { "2^53" } else { "2^31 - 1" };
 
 /// The number 1, which takes no memory.
 #[derive(Clone, Copy)]

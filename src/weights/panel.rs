@@ -57,7 +57,7 @@ impl Panel {
         position: usize,
     ) -> Result<Numbers<'_>> {
         let dtype = matrix.values.numbers.dtype();
-        let row_bytes = matrix.cols * dtype.size();
+        let row_bytes = matrix.cols.saturating_mul(dtype.size());
         // An odd number of lines apart, rows do not crowd into one set of the cache.
         let pitch = row_bytes.div_ceil(LINE_BYTES) | 1;
         if !self.held.contains(&position) {

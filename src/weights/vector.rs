@@ -4,7 +4,7 @@ use std::hint::black_box;
 use std::ops::Range;
 
 use super::element::{Dtype, Element, FloatType};
-use super::{MOST_ONES, Numbers, One};
+use super::{MOST_ONES, MOST_ONES_TEXT, Numbers, One};
 use crate::error::{Result, fail};
 use crate::simd::tile::unequal;
 use crate::simd::{Tile, pow2};
@@ -77,11 +77,11 @@ impl<'a> Vector<'a> {
     }
 
     /// `len` weights of 1, which take no memory. Drawing k of them takes O(k) time. Fails if they are
-    /// more than 2^53.
+    /// more than 2^53, or than `isize::MAX`.
     #[inline]
     pub fn ones(len: usize) -> Result<Self> {
         if len > MOST_ONES {
-            return fail!(Argument, "{len} ones are more than 2^53");
+            return fail!(Argument, "{len} ones are more than {MOST_ONES_TEXT}");
         }
         Ok(Self::of::<One>(&[(); MOST_ONES][..len]))
     }

@@ -5,18 +5,14 @@
 mod avx2;
 #[cfg(target_arch = "x86_64")]
 mod avx512;
+pub mod baseline;
 
 use fearless_simd::{f32x8, f64x8, i8x32, i16x16, i32x8, mask64x8, prelude::*};
 
 use super::LANES;
 use super::tile::collect;
 
-#[cfg(target_arch = "x86_64")]
-pub type Baseline = fearless_simd::Sse2;
-#[cfg(target_arch = "aarch64")]
-pub type Baseline = fearless_simd::Neon;
-#[cfg(not(any(target_arch = "x86_64", target_arch = "aarch64")))]
-compile_error!("sparsample builds for x86-64 and AArch64");
+pub use baseline::Baseline;
 
 /// The first numbers of `Isa::WIDTH` lines, then their second numbers, and so on.
 pub type Columns<S> = [<S as Simd>::f64s; LANES];
