@@ -13,6 +13,7 @@ option(SPARSAMPLE_INSTALL "Add sparsample's files to the install step" ON)
 include(cmake/cargo.cmake)
 
 set(sparsample_libdir "${PROJECT_BINARY_DIR}/lib")
+set(sparsample_bindir "${PROJECT_BINARY_DIR}/bin")
 set(sparsample_includedir "${PROJECT_SOURCE_DIR}/include")
 set(sparsample_scope GLOBAL)
 configure_file(cmake/targets.cmake.in sparsample-targets.cmake @ONLY)

@@ -3,6 +3,7 @@
 #
 # What rustc writes exposes the whole of Rust's standard library, which clashes with the copy in any
 # other Rust archive. So link what the exports need into one object, and make the rest local.
+# UNWINDER may name another archive to take from.
 set -eu
 work=$(mktemp -d)
 trap 'rm -rf "$work"' EXIT
@@ -20,7 +21,7 @@ sed 's/^/--undefined=/' "$work/exports" >"$work/roots"
 linker=${LD:-ld}
 "$linker" --help | grep -q force-group-allocation || linker=ld.bfd
 "$linker" -r --gc-sections --force-group-allocation "@$work/roots" "$work/all.a" \
-    -o "$work/sparsample.o"
+    ${UNWINDER:+"$UNWINDER"} -o "$work/sparsample.o"
 
 # ld leaves the imports of the code that it collected, such as getaddrinfo, which -static warns of.
 "${NM:-nm}" --undefined-only "$work/sparsample.o" | sed 's/.* //' >"$work/imports"
