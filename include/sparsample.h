@@ -905,9 +905,10 @@ struct sps_budget sps_by_row(const int64_t *k, size_t len);
  * draws are then grouped by row, and keep their order within each. Of a softmax view, the entries
  * are each row's own probabilities.
  *
- * Plain rows that lie end to end, as in sps_dense and CSR, are read in place. Other rows are first
- * copied into the context, those of a softmax view as doubles. Beyond that, the context keeps what
- * it would for the vector, and O(k) more; for a selection of CSR rows, also 8 bytes a row.
+ * The values are read in place, unless they are a selection of CSR rows, which is copied. The context
+ * keeps what it would for the vector, and O(k) more; for that selection, also 8 bytes a row; and for a
+ * softmax view 24 bytes a row, and what it would for doubles. A column-major matrix is read in row
+ * order, which is several times slower, and on one thread: its transpose gives CSC at full speed.
  */
 struct sps_budget sps_in_total(size_t k);
 

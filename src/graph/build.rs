@@ -7,7 +7,7 @@ use crate::error::{Result, fail};
 use crate::simd::sum::capped_sum;
 use crate::simd::{LANES, Line, flat_mut, pow2};
 use crate::system::memory::{reserve, slots};
-use crate::weights::{Layout, Matrix, Panel, Sign, Weights};
+use crate::weights::{Layout, Matrix, Panel, Sign};
 
 /// The most nodes that 32 bits can number, with one number to spare.
 const MOST_NODES: u64 = u32::MAX as u64;
@@ -23,7 +23,7 @@ impl Graph {
             let span = matrix.span(position);
             let lines = slots(&mut lines, span.len().div_ceil(LANES))?;
             let row = panel.row(matrix, position)?;
-            Weights::copy_entries(&row, lines)
+            row.copy_entries(lines)
                 .map_err(|error| matrix.locate(error, position, &row, Sign::NonNegative))?;
             let columns = matrix.columns();
             let column = |place| columns.map_or(place as i64, |all| all.get(span.start + place));

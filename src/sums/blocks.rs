@@ -57,7 +57,7 @@ impl<'a> BlockSums<'a> {
     ) -> Result<Self> {
         // Longer blocks of short numbers keep the sums below a twentieth of the input's size. The
         // blocks of halves are part of the joint law of least variance.
-        let is_short = vector.numbers.dtype().size() <= 2 && detail != Detail::TileSum;
+        let is_short = vector.numbers.stored_type().size() <= 2 && detail != Detail::TileSum;
         own.tile_bits = u32::from(is_short);
         own.blocks = vector.len().div_ceil(TILE << own.tile_bits);
         own.threads = worth(threads, vector.len().saturating_mul(vector.cost()));

@@ -15,7 +15,7 @@ use crate::saved::{Reader, Saved, Writer};
 use crate::simd::{flat, flat_mut};
 use crate::sums::SumTree;
 use crate::sums::node::is_positive;
-use crate::weights::{Numbers, Sign, Vector, Weights, fault};
+use crate::weights::{Numbers, Sign, Vector, fault};
 
 /// Equal stamps mean equal weights. An address would not do: a new tree may get a freed one's.
 #[derive(Clone, Copy, PartialEq)]
@@ -69,7 +69,7 @@ fn overflow<T>() -> Result<T> {
 impl Tree {
     pub(crate) fn build(weights: &Vector) -> Result<Self> {
         let mut tree = Self::zeros(weights.len())?;
-        Weights::copy_entries(weights, tree.sums.leaves_mut())?;
+        weights.copy_entries(tree.sums.leaves_mut())?;
         tree.sums.rebuild();
         if tree.total().is_finite() { Ok(tree) } else { overflow() }
     }

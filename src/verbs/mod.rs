@@ -1,6 +1,7 @@
 //! Sampling and sparsifying: a view and a scheme in, the caller's arrays out.
 
 pub mod csr;
+mod pool;
 mod rows;
 pub mod summary;
 mod task;

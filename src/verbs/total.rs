@@ -1,29 +1,19 @@
 //! One budget for all the rows: the verb on one vector, whose draws are then dealt out to their rows.
 //!
-//! Rows that lie end to end are that vector as they are. Others are copied into one, which gives every
-//! layout the same result. So are the rows of a softmax view, as the logarithms of their probabilities:
-//! the softmax of all those is the probabilities over the number of rows, and none underflows.
-
-use bytemuck::{cast_slice, cast_slice_mut};
+//! `pool` makes that vector.
 
 use super::csr::{Indices, Output, RowDraws, check_narrow};
+use super::pool::PoolScratch;
 use super::vector::too_large;
 use super::{Plan, Task, VerbScratch};
-use crate::error::{Error, ErrorKind, Result, fail};
+use crate::error::Result;
 use crate::random::Rng;
-use crate::simd::math::LIFT;
 use crate::system::memory::slots;
-use crate::weights::element::FloatType;
-use crate::weights::{
-    Fit, Integers, Layout, MOST_ONES, MOST_ONES_TEXT, Matrix, Numbers, Panel, Sign, Transform,
-    Vector, Weights,
-};
+use crate::weights::{Fit, Integers, Layout, Matrix};
 
 #[derive(Default)]
 pub struct TotalScratch {
-    panel: Panel,
-    /// The numbers of all the rows, if they had to be copied.
-    pooled: Vec<u64>,
+    pool: PoolScratch,
     /// Indices into all the numbers.
     draws: Vec<i64>,
     grouping: Grouping,
@@ -38,16 +28,17 @@ impl Task<'_> {
         mut offsets: Indices,
         mut out: Output,
     ) -> Result<()> {
-        let VerbScratch { worker, total: TotalScratch { panel, pooled, draws, grouping }, .. } =
-            scratch;
-        let matrix = &self.matrix;
-        let (all, gain) = self.pool(panel, pooled)?;
-        let draws = slots(draws, self.fillable(&all, self.slots))?;
-        let count = match out.values {
-            None => worker.sample(&all, plan, rng, draws),
-            Some(_) => worker.estimate(&all, plan, rng, draws),
-        };
-        let count = count.map_err(|error| self.locate(error, panel))?;
+        let VerbScratch { worker, total: TotalScratch { pool, draws, grouping }, .. } = scratch;
+        let (matrix, mut count) = (&self.matrix, 0);
+        let gain = self.pool(pool, plan.threads, &mut |all, threads| {
+            let (draws, plan) =
+                (slots(draws, self.fillable(all, self.slots))?, Plan { threads, ..plan });
+            count = match out.values {
+                None => worker.sample(all, plan, rng, draws)?,
+                Some(_) => worker.estimate(all, plan, rng, draws)?,
+            };
+            Ok(())
+        })?;
         let draws = match self.ascends() || self.rows() < 2 {
             true => &mut draws[..count],
             false => grouping.by_row(matrix, &draws[..count], &mut offsets)?,
@@ -107,87 +98,11 @@ impl Task<'_> {
             Fit::Overflow(slot) => {
                 let position = (1..self.rows()).take_while(|&row| offsets.get(row) <= slot).count();
                 let error = too_large(estimates[slot], draws[slot], values);
-                return Err(matrix.locate(error, position, &all, self.sign));
+                return Err(matrix.in_row(error, position));
             }
         }
         Ok(())
     }
-
-    /// Checks the columns. Returns all the rows as one vector, and what to multiply its entries by.
-    fn pool<'a>(
-        &'a self,
-        panel: &mut Panel,
-        pooled: &'a mut Vec<u64>,
-    ) -> Result<(Vector<'a>, f64)> {
-        let (matrix, values) = (&self.matrix, &self.matrix.values);
-        if self.numbers > MOST_ONES {
-            return fail!(Argument, "the rows have more than {MOST_ONES_TEXT} entries in total");
-        } else if values.numbers.are_ones() {
-            return Ok((Vector::ones(self.numbers)?, 1.0));
-        }
-        matrix.check_all_columns()?;
-        panel.forget();
-        // The softmax of the only row is that of the vector, whose numbers can stay as they are.
-        let transform = if self.rows() == 1 { Transform::Plain } else { values.transform() };
-        match (transform, matrix.contiguous_span()) {
-            (Transform::Plain, Some(span)) => Ok((values.slice(span), 1.0)),
-            (Transform::Plain, None) => {
-                let (dtype, size) = (values.numbers.dtype(), size_of::<u64>());
-                let len = self.numbers.saturating_mul(dtype.size());
-                let bytes = &mut cast_slice_mut(slots(pooled, len.div_ceil(size))?)[..len];
-                let mut filled = 0;
-                for position in 0..self.rows() {
-                    matrix.prefetch_after(position);
-                    let row = panel.row(matrix, position)?.numbers.bytes();
-                    bytes[filled..][..row.len()].copy_from_slice(row);
-                    filled += row.len();
-                }
-                Ok((values.over(Numbers::of_bytes(bytes, dtype)), 1.0))
-            }
-            (Transform::Softmax { logits, temperature }, _) => {
-                let (all, mut filled, mut live) = (slots(pooled, self.numbers)?, 0, 0.0);
-                for position in 0..self.rows() {
-                    let row = panel.row(matrix, position)?;
-                    let out = cast_slice_mut(&mut all[filled..][..row.len()]);
-                    let is_live = log_softmax(&row, logits, temperature, out)
-                        .map_err(|error| matrix.locate(error, position, &row, self.sign))?;
-                    (filled, live) = (filled + row.len(), live + f64::from(is_live));
-                }
-                Ok((Vector::of::<f64>(cast_slice(all)).softmax(1.0)?, live))
-            }
-        }
-    }
-
-    /// Says which row and column a bad number is in.
-    #[cold]
-    fn locate(&self, error: Error, panel: &mut Panel) -> Error {
-        panel.forget();
-        for position in (0..self.rows()).filter(|_| error.kind() == ErrorKind::Value) {
-            if let Ok(row) = panel.row(&self.matrix, position)
-                && row.first_fault(self.sign).is_some()
-            {
-                return self.matrix.locate(error, position, &row, self.sign);
-            }
-        }
-        error
-    }
-}
-
-/// Writes the logarithms of a row's probabilities, finite wherever its logits are, and returns whether
-/// any is.
-fn log_softmax(row: &Vector, logits: FloatType, temperature: f64, out: &mut [f64]) -> Result<bool> {
-    let total = Weights::summed(row, Sign::Any, None)?.total();
-    let (max, log_total) = (row.numbers.max(logits), libm::log(total / LIFT));
-    row.numbers.each_run(|start, run| {
-        for (out, &x) in out[start..].iter_mut().zip(run) {
-            let below = match x - max {
-                gap if gap.is_finite() => gap / temperature,
-                _ => x / temperature - max / temperature,
-            };
-            *out = if x.is_finite() { (below - log_total).max(f64::MIN) } else { x };
-        }
-    });
-    Ok(total > 0.0)
 }
 
 /// A stable counting sort of draws by their rows.

@@ -22,6 +22,8 @@ pub enum Dtype {
     U64,
     U8,
     Ones,
+    /// Made when they are read, by a `Source`, which has one of the other types.
+    Lazy,
 }
 
 /// The types that can also be written, and can hold logits.
@@ -35,23 +37,30 @@ pub enum FloatType {
 }
 
 macro_rules! for_each_type {
-    ($enum:ident, $value:expr, $element:ident, $body:expr, $($name:ident $type:ty),+) => {
+    ($enum:ident, $value:expr, $element:ident, $body:expr, $($name:ident $type:ty),+ $(; $lazy:expr)?) => {
         match $value {
             $($crate::weights::element::$enum::$name => {
                 type $element = $type;
                 $body
             })+
+            $($crate::weights::element::$enum::Lazy => $lazy,)?
         }
     };
 }
 pub(crate) use for_each_type;
 
-/// `for_dtype!(dtype, E => expression)`, with `E` the `Element` of that type.
+/// `for_dtype!(dtype, E => expression)`, with `E` the `Element` of that type. Lazy numbers have none, so
+/// where they can come, `Lazy => expression` follows.
 macro_rules! for_dtype {
     ($dtype:expr, $element:ident => $body:expr) => {
+        $crate::weights::element::for_dtype!(
+            $dtype, $element => $body, Lazy => unreachable!("lazy numbers are not stored")
+        )
+    };
+    ($dtype:expr, $element:ident => $body:expr, Lazy => $lazy:expr) => {
         $crate::weights::element::for_each_type!(
             Dtype, $dtype, $element, $body, F64 f64, F32 f32, F16 half::f16, BF16 half::bf16,
-            I32 i32, U32 u32, I64 i64, U64 u64, U8 u8, Ones $crate::weights::One
+            I32 i32, U32 u32, I64 i64, U64 u64, U8 u8, Ones $crate::weights::One; $lazy
         )
     };
 }
@@ -68,10 +77,10 @@ macro_rules! for_float {
 pub(crate) use for_float;
 
 impl Dtype {
-    /// Bytes in an element: 0 for ones.
+    /// Bytes in an element: 0 for ones and lazy numbers, which take none.
     #[inline]
     pub fn size(self) -> usize {
-        for_dtype!(self, E => size_of::<<E as Element>::Stored>())
+        for_dtype!(self, E => size_of::<<E as Element>::Stored>(), Lazy => 0)
     }
 
     #[inline]
@@ -81,7 +90,8 @@ impl Dtype {
             Self::F32 => Some(FloatType::F32),
             Self::F16 => Some(FloatType::F16),
             Self::BF16 => Some(FloatType::BF16),
-            Self::I32 | Self::U32 | Self::I64 | Self::U64 | Self::U8 | Self::Ones => None,
+            Self::I32 | Self::U32 | Self::I64 | Self::U64 | Self::U8 => None,
+            Self::Ones | Self::Lazy => None,
         }
     }
 }

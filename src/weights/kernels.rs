@@ -6,7 +6,7 @@ use fearless_simd::{f64x8, prelude::*};
 use super::block_pass::{sum_blocks, sum_plain_blocks};
 use super::element::{Dtype, Element, for_dtype, for_float};
 use super::transform::{Exponential, Magnitude, Map, Stored, load_tile, padded_tile};
-use super::{BlockPass, Sign, Transform, Vector, Weights, ones};
+use super::{BlockPass, Sign, Transform, Vector, Weights, lazy, ones};
 use crate::simd::level::{Level, each_level};
 use crate::simd::{Isa, LANES, Line, TILE, splat};
 
@@ -48,7 +48,10 @@ impl Kernels {
                     return &ones::KERNELS;
                 }
                 tables!(Magnitude<E>, sum_plain_blocks::<E>)
-            }),
+            }, Lazy => return &lazy::KERNELS),
+            Transform::Softmax { .. } if vector.numbers.dtype() == Dtype::Lazy => {
+                return &lazy::KERNELS;
+            }
             Transform::Softmax { logits, .. } => {
                 for_float!(logits, E => tables!(Exponential<E>, sum_blocks::<Exponential<E>>))
             }

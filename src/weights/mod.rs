@@ -7,12 +7,16 @@
 mod block_pass;
 mod buffer;
 pub mod element;
+mod entries;
 mod integer;
 mod kernels;
+mod lazy;
+mod log_softmax;
 mod matrix;
 mod numbers;
 mod ones;
 mod panel;
+mod row_order;
 pub mod transform;
 mod upper_bound;
 mod vector;
@@ -24,10 +28,13 @@ pub use block_pass::{BlockPass, Maxima};
 pub use buffer::{Buffer, Fit};
 use element::{Dtype, Element, FloatType, for_dtype};
 use kernels::Kernels;
+pub use lazy::Source;
+pub use log_softmax::{LogSoftmax, RowShift};
 pub use matrix::{Integers, Layout, Matrix};
 pub use numbers::Numbers;
 pub use ones::{MOST_ONES, MOST_ONES_TEXT, One};
 pub use panel::Panel;
+pub use row_order::{Bands, RowOrder};
 use transform::Units;
 pub use upper_bound::LEAST_BOUNDED_TOTAL;
 pub use vector::{Sign, Transform, Vector, fault};
@@ -35,7 +42,7 @@ pub use vector::{Sign, Transform, Vector, fault};
 use crate::error::{Result, fail};
 use crate::simd::math::LIFT;
 use crate::simd::sum::{CompensatedSum, capped_sum, pairwise};
-use crate::simd::{LANES, Line, TILE, Tile, flat, flat_mut, pow2};
+use crate::simd::{LANES, Line, TILE, Tile, flat, pow2};
 use crate::system::threads::spread;
 
 /// The totals that need no scaling. They leave room to multiply or divide by any count.
@@ -46,6 +53,8 @@ pub const UNDERFLOW_RISK: f64 = pow2(-800);
 pub const SHRINK: f64 = pow2(-128);
 /// Makes the least double normal.
 const GROW: f64 = pow2(600);
+/// Lines that are copied, and read again while they are still in the cache.
+const RUN: usize = 256;
 /// Numbers that a thread takes at a time.
 pub const SHARE: usize = 1 << 17;
 
@@ -98,8 +107,6 @@ impl<'a> Weights<'a> {
 
     /// `new` for a caller that wants only the total, or the weights too, in `copy`, padded with zeros.
     pub fn summed(vector: &Vector<'a>, sign: Sign, mut copy: Option<&mut [Line]>) -> Result<Self> {
-        /// Lines that are copied while they are still in the cache: those of eight blocks.
-        const RUN: usize = 256;
         Self::new(vector, sign, 1, |weights| {
             let (mut total, mut has_negative) = (CompensatedSum::new(0.0), false);
             for start in (0..vector.len()).step_by(RUN * LANES) {
@@ -121,18 +128,6 @@ impl<'a> Weights<'a> {
         })
     }
 
-    /// Fills `out` with the weights in the caller's units and then zeros, none of them -0.
-    pub fn copy_entries(vector: &Vector<'a>, out: &mut [Line]) -> Result<()> {
-        let weights = Self::summed(vector, Sign::NonNegative, Some(out))?;
-        match vector.transform() {
-            Transform::Plain if weights.units.scale == 1.0 => {}
-            Transform::Plain => weights.unscaled().weigh(0, out),
-            Transform::Softmax { .. } if weights.total == 0.0 => {}
-            Transform::Softmax { .. } => flat_mut(out).iter_mut().for_each(|x| *x /= weights.total),
-        }
-        Ok(())
-    }
-
     /// Doubles of our own that are known to be weights in safe units. Their total is not known.
     #[cfg_attr(optimised, inline(always))]
     pub fn of_safe(weights: &'a [f64]) -> Self {
@@ -152,7 +147,7 @@ impl<'a> Weights<'a> {
     /// The same numbers at the next scale, if one would bring a sum of `mass` nearer to the safe
     /// totals. Scaling down flushes the least weights to zero, and scaling up brings them back.
     pub fn rescaled(&self, mass: f64) -> Option<Self> {
-        let is_wide = for_dtype!(self.vector.numbers.dtype(), E => E::WIDE);
+        let is_wide = for_dtype!(self.vector.numbers.stored_type(), E => E::WIDE);
         let scale = match (self.vector.transform(), self.units.scale) {
             (Transform::Softmax { .. }, _) => return None,
             (Transform::Plain, _) if !is_wide || SAFE_TOTALS.contains(&mass) => return None,
@@ -161,18 +156,8 @@ impl<'a> Weights<'a> {
             (Transform::Plain, SHRINK) if mass < 1.0 => 1.0,
             (Transform::Plain, _) => return None,
         };
-        Some(self.at_scale(scale))
-    }
-
-    /// Plain numbers as they are, though their sum may overflow.
-    pub fn unscaled(&self) -> Self {
-        debug_assert!(matches!(self.vector.transform(), Transform::Plain));
-        self.at_scale(1.0)
-    }
-
-    fn at_scale(&self, scale: f64) -> Self {
         let total = self.total / self.units.scale * scale;
-        Self { units: Units { scale, ..Units::PLAIN }, total, ..*self }
+        Some(Self { units: Units { scale, ..Units::PLAIN }, total, ..*self })
     }
 
     /// The same numbers, in units fit for those near the stored number `size`, which underflows in
@@ -269,15 +254,12 @@ impl<'a> Weights<'a> {
         }
     }
 
-    /// The whole tiles, if the weights are the magnitudes of floats. Otherwise none.
+    /// Whether the weights are the magnitudes of floats.
     #[inline]
-    pub fn float_tiles(&self) -> &'a [[f32; TILE]] {
-        let numbers = &self.vector.numbers;
+    pub fn are_floats(&self) -> bool {
         match self.vector.transform() {
-            Transform::Plain if numbers.dtype() == Dtype::F32 => {
-                numbers.typed::<f32>().as_chunks().0
-            }
-            Transform::Plain | Transform::Softmax { .. } => &[],
+            Transform::Plain => self.vector.numbers.stored_type() == Dtype::F32,
+            Transform::Softmax { .. } => false,
         }
     }
 
@@ -317,7 +299,7 @@ impl<'a> Weights<'a> {
 /// What to shift the logits by: the largest, or 0 if all are masked.
 fn largest_logit(vector: Vector, logits: FloatType, threads: usize) -> Result<f64> {
     let (numbers, largest) = (&vector.numbers, Mutex::new(f64::NEG_INFINITY));
-    let largest = if threads == 1 {
+    let largest = if threads == 1 || numbers.source().is_some() {
         numbers.max(logits)
     } else {
         spread(threads, (0..numbers.len()).step_by(SHARE), |start| {

@@ -1,5 +1,5 @@
 //! A slice of the caller's numbers whose element type is known only at run time, read as it is
-//! stored.
+//! stored; or lazy numbers, which can be read alike but not sliced.
 
 use std::marker::PhantomData;
 use std::ops::Range;
@@ -7,6 +7,7 @@ use std::ops::Range;
 use bytemuck::cast;
 
 use super::element::{Dtype, Element, Float, FloatType, for_dtype, for_float};
+use super::lazy::Source;
 use crate::simd::{LANES, Line, TILE, Tile, dispatch, flat, prefetch_address};
 
 #[derive(Clone, Copy)]
@@ -17,7 +18,7 @@ pub struct Numbers<'a> {
     borrowed: PhantomData<&'a [u8]>,
 }
 
-// SAFETY: it is a shared slice of plain numbers.
+// SAFETY: it is a shared slice of plain numbers, or a `Source`, which is `Sync`.
 unsafe impl Send for Numbers<'_> {}
 // SAFETY: as above.
 unsafe impl Sync for Numbers<'_> {}
@@ -30,10 +31,22 @@ impl<'a> Numbers<'a> {
     }
 
     /// # Safety
-    /// As for `slice::from_raw_parts`, with elements of that type.
+    /// As for `slice::from_raw_parts`, with elements of that type, which is not `Lazy`.
     #[cfg_attr(optimised, inline(always))]
     pub unsafe fn from_raw_parts(data: *const u8, len: usize, dtype: Dtype) -> Self {
         Self { data, len, dtype, borrowed: PhantomData }
+    }
+
+    /// The first `len` numbers of a source.
+    pub fn lazy(source: &'a &'a dyn Source, len: usize) -> Self {
+        let data = std::ptr::from_ref(source).cast();
+        Self { data, len, dtype: Dtype::Lazy, borrowed: PhantomData }
+    }
+
+    #[cfg_attr(optimised, inline(always))]
+    pub fn source(&self) -> Option<&'a dyn Source> {
+        // SAFETY: only `lazy` gives numbers that type.
+        (self.dtype == Dtype::Lazy).then(|| unsafe { *self.data.cast::<&dyn Source>() })
     }
 
     /// `bytes` are whole, aligned elements, of a type that has a size.
@@ -77,6 +90,12 @@ impl<'a> Numbers<'a> {
         self.dtype
     }
 
+    /// The type that they have once they are staged.
+    #[cfg_attr(optimised, inline(always))]
+    pub fn stored_type(&self) -> Dtype {
+        self.source().map_or(self.dtype, Source::dtype)
+    }
+
     /// Whether they are implied ones, which are best not read: there may be 2^53 of them.
     #[cfg_attr(optimised, inline(always))]
     pub fn are_ones(&self) -> bool {
@@ -96,6 +115,9 @@ impl<'a> Numbers<'a> {
 
     #[expect(clippy::unit_arg, reason = "a stored one is `()`")]
     pub fn gather(&self, indices: &[i64], out: &mut [f64]) {
+        if let Some(source) = self.source() {
+            return source.gather(indices, out);
+        }
         let ((fours, few), (out_fours, out_few)) =
             (indices.as_chunks::<4>(), out[..indices.len()].as_chunks_mut());
         for_dtype!(self.dtype, E => {
@@ -120,7 +142,7 @@ impl<'a> Numbers<'a> {
                     padding.fill(Line::ZERO);
                 }
             })
-        })
+        }, Lazy => self.read_lazily(start, out))
     }
 
     /// `read` for one tile. Returns the bits of the places that lie within the numbers.
@@ -146,6 +168,9 @@ impl<'a> Numbers<'a> {
 
     /// The largest number, -inf if there is none, or NaN if any is. `float` is their type.
     pub fn max(&self, float: FloatType) -> f64 {
+        if let Some(source) = self.source() {
+            return source.max().unwrap_or_else(|| self.max_of_pieces(float));
+        }
         for_float!(float, E => dispatch!(_simd => max::<E>(self.typed::<E>())))
     }
 

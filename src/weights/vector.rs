@@ -137,8 +137,14 @@ impl<'a> Vector<'a> {
     /// Other numbers of the same type, read in the same way.
     #[inline]
     pub(crate) fn over<'b>(&self, numbers: Numbers<'b>) -> Vector<'b> {
-        debug_assert_eq!(numbers.dtype(), self.numbers.dtype());
+        debug_assert_eq!(numbers.stored_type(), self.numbers.stored_type());
         Vector { numbers, transform: self.transform, name: self.name }
+    }
+
+    /// Doubles, as logits at a temperature of 1.
+    pub(crate) fn of_logs(numbers: Numbers<'a>) -> Self {
+        debug_assert_eq!(numbers.stored_type(), Dtype::F64);
+        Self::new(numbers, Transform::Softmax { logits: FloatType::F64, temperature: 1.0 })
     }
 
     /// Some of these numbers as doubles, read in the same way.

@@ -23,9 +23,7 @@ fn as_one_vector(call: Call, all: &[f64], k: usize) -> Vec<(i64, f64)> {
 fn every_layout_gives_the_draws_of_one_vector_grouped_by_row() {
     for (height, width, k) in [(70, 67, 300), (3, 5, 4), (900, 1, 50), (1, 900, 50), (9, 9, 200)] {
         let all = Ctx::new(2).exponentials(height * width);
-        let transposed =
-            Vec::from_iter((0..all.len()).map(|j| all[j % height * width + j / height]));
-        let padded = Vec::from_iter(all.chunks(width).flat_map(|row| [row, &[f64::NAN]].concat()));
+        let [transposed, padded] = other_layouts(&all, width);
         let reversed = Vec::from_iter(all.chunks(width).rev().flatten().copied());
         let backwards = Vec::from_iter((0..height as i64).rev());
         let csr = Csr::new(
@@ -47,6 +45,55 @@ fn every_layout_gives_the_draws_of_one_vector_grouped_by_row() {
             let mut due = Vec::from_iter(as_one_vector(call, &all, k).into_iter().map(place));
             due.sort_by_key(|entry| entry.0);
             assert_eq!(triples(&call.run(&Ctx::new(1))), due);
+        }
+    }
+}
+
+/// `all` as a column-major matrix, and with a NaN after each row.
+fn other_layouts(all: &[f64], width: usize) -> [Vec<f64>; 2] {
+    let height = all.len() / width;
+    let transposed = (0..all.len()).map(|j| all[j % height * width + j / height]).collect();
+    [transposed, all.chunks(width).flat_map(|row| [row, &[f64::NAN]].concat()).collect()]
+}
+
+#[test]
+fn large_matrices_of_any_type_give_the_same_bits_in_every_layout() {
+    // With panels of every height, with rows too short or too few for one, and with a single row.
+    let cases = [
+        (SPS_F32, None, (530, 601)),
+        (SPS_F64, None, (260, 70)),
+        (SPS_BF16, None, (1030, 75)),
+        (SPS_U8, None, (1030, 100)),
+        (SPS_F32, None, (5000, 3)),
+        (SPS_F16, Some(0.7), (270, 130)),
+        (SPS_F32, Some(0.01), (3, 5000)),
+        (SPS_F32, Some(2.0), (1, 9000)),
+    ];
+    for (dtype, temperature, (height, width)) in cases {
+        let all = Vec::from_iter(Ctx::new(2).exponentials(height * width).iter().map(|x| 9.0 * x));
+        let [transposed, padded] = other_layouts(&all, width);
+        let doubled = Vec::from_iter(transposed.iter().flat_map(|&x| [x, f64::NAN]));
+        let stored = [&all, &transposed, &padded, &doubled].map(|numbers| {
+            let bytes = Vec::from_iter(numbers.iter().map(|&x| x as u8));
+            (bytes, (dtype != SPS_U8).then(|| Array::new(dtype, numbers)))
+        });
+        let [all, transposed, padded, doubled] = stored.each_ref().map(|(bytes, floats)| {
+            let view = floats.as_ref().map_or(sps_u8(bytes.as_ptr(), bytes.len()), Array::view);
+            temperature.map_or(view, |temperature| sps_softmax(view, temperature))
+        });
+        let layouts = [
+            sps_strided(transposed, height, width, 1, height),
+            sps_strided(padded, height, width, width + 1, 1),
+            sps_strided(doubled, height, width, 2, 2 * height),
+        ];
+        for k in [5, height * width / 200, height * width / 5] {
+            for call in Call::every(sps_dense(all, height, width), sps_in_total(k), k) {
+                let due = triples(&call.run(&Ctx::new(1)));
+                for matrix in layouts {
+                    let seen = Call { matrix, ..call }.run(&Ctx::new(1).with_threads(2));
+                    assert!(triples(&seen) == due, "{dtype} {height} {k} {}", call.scheme);
+                }
+            }
         }
     }
 }
@@ -126,6 +173,29 @@ fn a_softmax_makes_each_row_a_distribution_before_they_are_pooled() {
 }
 
 #[test]
+fn ragged_rows_of_logits_give_the_draws_of_their_probabilities() {
+    let lens = (0..400).map(|row| if row == 200 { 3000 } else { row % 9 * (row % 5) });
+    let csr = Csr::random(50, lens);
+    let mut probabilities = Vec::from_iter(csr.values.iter().map(|x| (x / 0.2).exp()));
+    for row in 0..400 {
+        let row = &mut probabilities[csr.entries_of(row)];
+        let total: f64 = row.iter().sum();
+        row.iter_mut().for_each(|weight| *weight /= total);
+    }
+    // Rounding moves the ends of the items by far too little to change a draw from this seed. Ties under
+    // top-k are another matter.
+    let logits = csr.over(sps_softmax(f64s(&csr.values), 0.2));
+    for call in [3, 300, 3000].into_iter().flat_map(|k| Call::every(logits, sps_in_total(k), k)) {
+        if call.scheme != SPS_TOP_K {
+            let seen = call.run(&Ctx::new(1));
+            let due = Call { matrix: csr.over(f64s(&probabilities)), ..call }.run(&Ctx::new(1));
+            assert_eq!(seen.entries, due.entries);
+            assert!(seen.values.iter().zip(due.values).all(|(x, y)| (x / y - 1.0).abs() < 1e-9));
+        }
+    }
+}
+
+#[test]
 fn distinct_draws_reach_every_finite_logit_at_the_right_odds() {
     let logits = [0.0, -5000.0, 7.0, -4993.0 + 3f64.ln()];
     let (matrix, ctx) = (sps_dense(sps_softmax(f64s(&logits), 1.0), 2, 2), Ctx::new(5));
@@ -139,9 +209,13 @@ fn distinct_draws_reach_every_finite_logit_at_the_right_odds() {
 #[test]
 fn a_contiguous_matrix_is_not_copied() {
     let csr = Csr::random(1000, [1000; 1000]);
-    let dense = |values| sps_dense(values, 1000, 1000);
+    let layouts = |values| {
+        let [by_columns, wide] =
+            [1000, 40].map(|rows| sps_strided(values, rows, 1_000_000 / rows, 1, rows));
+        [sps_dense(values, 1000, 1000), by_columns, wide, csr.over(values)]
+    };
     let values = f64s(&csr.values);
-    for matrix in [dense(values), csr.view()] {
+    for matrix in [values, sps_softmax(values, 1.0)].into_iter().flat_map(layouts) {
         for call in Call::every(matrix, sps_in_total(100), 100) {
             let bytes = bytes_allocated_by(|| call.run(&Ctx::new(6)));
             assert!(bytes < 800_000, "{bytes}");
@@ -157,6 +231,10 @@ fn errors_name_the_row_and_the_column() {
         call(sps_dense(view, 2, 3)).is_refused(SPS_ERR_VALUE, "row 1, column 1 is NaN");
         call(sps_strided(view, 2, 3, 1, 2)).is_refused(SPS_ERR_VALUE, "row 0, column 2 is NaN");
     }
+    let mut large = vec![1.0; 100 * 100];
+    large[70 * 100 + 9] = -1.0;
+    call(sps_strided(f64s(&large), 100, 100, 1, 100))
+        .is_refused(SPS_ERR_VALUE, "row 9, column 70 is negative");
     let mut csr = Csr::new(8, &[&[(1, 1.0)][..], &[], &[(7, 1e6), (5, -1.0)]]);
     let last = sps_select_rows(csr.view(), [2].as_ptr(), 1);
     for matrix in [csr.view(), last] {

@@ -60,9 +60,9 @@ impl DenseTiles {
         let (sums, weights, rate) = (&design.sums, design.sums.weights(), 1.0 / design.threshold);
         let (quantizer, narrow) = (Quantizer::new(design.threshold), simd.low_latency());
         // The last item ends a stratum, so quantizing would never settle its tile.
-        let last = weights.vector().numbers.tiles() - 1;
-        let floats = weights.float_tiles().get(first..last).filter(|_| quantizer.takes_floats());
-        let (floats, block_sums) = (floats.unwrap_or_default(), &sums.sums()[first..]);
+        let (numbers, block_sums) = (weights.vector().numbers, &sums.sums()[first..]);
+        let last = numbers.tiles() - 1;
+        let floats = if weights.are_floats() && quantizer.takes_floats() { last } else { 0 };
         let mut may_be_certain = [mask64x8::splat(simd, false); LANES];
         for (line, mask) in (first / LANES..sums.lines().len()).zip(&mut may_be_certain) {
             *mask = sums.maxima(simd, line).simd_gt(design.threshold);
@@ -75,7 +75,8 @@ impl DenseTiles {
             if let Some(place) = ahead.next() {
                 sums.prefetch(first + place);
             }
-            if let Some(numbers) = floats.get(place).filter(|_| may_be_certain >> place & 1 == 0) {
+            if first + place < floats && may_be_certain >> place & 1 == 0 {
+                let numbers = numbers.float_tile(first + place, &mut tile);
                 prefetch_onward(numbers);
                 let chances = quantizer.of_floats(narrow, numbers, block_sums[place]);
                 let found = self.advance(simd, design, chain, first + place, chances, rate);

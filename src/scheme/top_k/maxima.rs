@@ -54,18 +54,21 @@ impl<'a> BlockMaxima<'a> {
         room: &'a mut Vec<Tile>,
     ) -> Result<Self> {
         let (len, zero) = (vector.len(), vector.zero());
-        let block_len = block_len(vector.numbers.dtype());
+        let block_len = block_len(vector.numbers.stored_type());
         let tiles = slots(room, len.div_ceil(block_len * TILE).max(1))?;
         tiles[tiles.len() - 1] = [Line([zero; LANES]); LANES];
         let (lines, is_suspect) = (tiles.as_flattened_mut(), AtomicBool::new(false));
         let lines = &mut lines[..len.div_ceil(block_len * LANES)];
         let shares = lines.chunks_mut(SHARE / block_len / LANES).zip((0..).step_by(SHARE));
         spread(worth(threads, len), shares, |(out, start)| {
-            let share = vector.slice(start..len.min(start + SHARE));
-            let least = find_maxima(&share, block_len, out);
-            if least.is_nan() || least < 0.0 && sign == Sign::NonNegative {
-                is_suspect.store(true, Ordering::Relaxed);
-            }
+            vector.numbers.each_slice(start..len.min(start + SHARE), |first, numbers| {
+                let out = &mut out[first / (block_len * LANES)..]
+                    [..numbers.len().div_ceil(block_len * LANES)];
+                let least = find_maxima(&vector.over(numbers), block_len, out);
+                if least.is_nan() || least < 0.0 && sign == Sign::NonNegative {
+                    is_suspect.store(true, Ordering::Relaxed);
+                }
+            });
         });
         let max = dispatch!(simd => {
             let mut max = splat(simd, zero);
@@ -176,7 +179,7 @@ fn find_maxima(vector: &Vector, block_len: usize, out: &mut [Line]) -> f64 {
         Dtype::U32 => (whole, in_integers::<u32>(vector, &mut out[..whole])),
         Dtype::I64 => (whole, in_integers::<i64>(vector, &mut out[..whole])),
         Dtype::U64 => (whole, in_integers::<u64>(vector, &mut out[..whole])),
-        Dtype::F64 | Dtype::Ones => (0, 0.0),
+        Dtype::F64 | Dtype::Ones | Dtype::Lazy => (0, 0.0),
     };
     let rest = vector.slice(done * block_len * LANES..vector.len());
     least + in_doubles(&rest, block_len, &mut out[done..])
