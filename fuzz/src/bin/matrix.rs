@@ -161,14 +161,50 @@ fn check_budget(
         end_to_end.extend(drawn.iter().map(|at| at + before));
         before += numbers.len() as i64;
     }
-    // Each row has a softmax of its own, which the model of one vector cannot express.
-    if matches!(budget, Budget::InTotal(_)) && !reading.is_softmax() {
+    if let Budget::ByRow(_) = budget {
+        return;
+    }
+    if !reading.is_softmax() {
         // Grouping by row has undone the order by weight.
         if scheme == SPS_TOP_K && !signed {
             let ranking = reading.ranking(&all);
             end_to_end.sort_by_key(|at| ranking.iter().position(|ranked| ranked == at));
         }
         check(&all, each[0], &end_to_end, &values[..end_to_end.len()]);
+    } else if !signed {
+        // Each row has a softmax of its own, which the model of one vector cannot express.
+        check_sample(&reading.drawable(&all), capacity, scheme, &end_to_end);
+    } else {
+        // No estimate is worth more than all the rows, or under SPS_UNIFORM all the entries.
+        let most = 1.001 * if scheme == SPS_UNIFORM { all.len() } else { rows.len() } as f64;
+        let sum: f64 = values[..end_to_end.len()].iter().sum();
+        assert!(
+            sum >= 0.0 && (sum <= most || scheme == SPS_WITHOUT_REPLACEMENT && sum <= 2.0 * most)
+        );
+        assert!(end_to_end.iter().all(|&at| !reading.is_zero(all[at as usize])));
+    }
+}
+
+/// The summary of each row is that of its numbers as a vector.
+fn check_summaries(input: &Typed, matrix: sps_matrix, rows: &[(Vec<f64>, Vec<i64>)]) {
+    let (ctx, mut logs, mut sizes) =
+        (RawContext::new(0), vec![0.0; rows.len()], vec![0.0; rows.len()]);
+    let status = unsafe { sps_summary_rows(ctx.0, matrix, logs.as_mut_ptr(), sizes.as_mut_ptr()) };
+    let valid = rows.iter().flat_map(|row| &row.0).all(|&x| input.reading.allows(x, false));
+    if !expect(status, &[if valid { SPS_OK } else { SPS_ERR_VALUE }, SPS_ERR_ARGUMENT]) {
+        return;
+    }
+    for ((numbers, _), seen) in rows.iter().zip(logs.into_iter().zip(sizes)) {
+        let view = sps_vector {
+            data: numbers.as_ptr().cast(),
+            len: numbers.len(),
+            dtype: SPS_F64,
+            ..input.view
+        };
+        let mut due = (0.0, 0.0);
+        ok(unsafe { sps_summary(ctx.0, view, &mut due.0, &mut due.1) });
+        let is_near = |x: f64, y: f64| x == y || (x - y).abs() <= 1e-6 * (1.0 + y.abs());
+        assert!(is_near(seen.0, due.0) && is_near(seen.1, due.1), "{seen:?} {due:?}");
     }
 }
 
@@ -231,5 +267,6 @@ libfuzzer_sys::fuzz_target!(|input: Input| {
     check(&input, matrix, &rows, wanted.len(), codes);
     if let Some(rows) = rows {
         check_budget(&input, matrix, &rows, &budget, codes);
+        check_summaries(&input, matrix, &rows);
     }
 });

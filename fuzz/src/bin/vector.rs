@@ -108,10 +108,46 @@ fn sparsify(ctx: &RawContext, input: &Typed, k: usize, scheme: sps_scheme, group
     }
 }
 
+/// The packed calls give what those for any pattern do.
+fn two_of_four(seed: u8, view: sps_vector) {
+    let view = sps_vector { len: view.len / 4 * 4, ..view };
+    let packed = [sps_sparsify_2_4, sps_prune_2_4];
+    for (any, packed) in [sps_sparsify_groups as Groups, sps_prune_groups].into_iter().zip(packed) {
+        let (mut positions, mut metadata) = (vec![0; view.len / 2], vec![0; view.len.div_ceil(8)]);
+        let [mut due, mut values] = [(); 2].map(|()| vec![0f32; view.len / 2]);
+        let [first, second] = [&mut due, &mut values].map(|v| sps_f32_out(v.as_mut_ptr(), v.len()));
+        let [one, other] = [seed; 2].map(RawContext::new);
+        let status = unsafe { any(one.0, view, 2, 4, positions.as_mut_ptr(), first) };
+        if expect(unsafe { packed(other.0, view, metadata.as_mut_ptr(), second) }, &[status]) {
+            let unpacked = metadata.iter().flat_map(|byte| [0, 2, 4, 6].map(|at| byte >> at & 3));
+            assert!(values == due && unpacked.take(positions.len()).eq(positions));
+        }
+    }
+}
+
+/// It leaves what `sps_sparsify` gives, or after a failure the vector.
+fn in_place(seed: u8, numbers: &[f64], k: usize, scheme: sps_scheme) {
+    let (mut indices, mut values, mut count) = (vec![0; k], vec![0.0; k], 0);
+    let (view, out) =
+        (sps_f64(numbers.as_ptr(), numbers.len()), sps_f64_out(values.as_mut_ptr(), k));
+    let ([one, other], mut seen, mut due) =
+        ([seed; 2].map(RawContext::new), numbers.to_vec(), numbers.to_vec());
+    let status =
+        unsafe { sps_sparsify(one.0, view, k, scheme, indices.as_mut_ptr(), out, &mut count) };
+    let vector = sps_f64_out(seen.as_mut_ptr(), seen.len());
+    if expect(unsafe { sps_sparsify_in_place(other.0, vector, k, scheme) }, &[status]) {
+        due.fill(0.0);
+        indices[..count].iter().zip(values).for_each(|(&at, value)| due[at as usize] = value);
+    }
+    assert!(seen.iter().zip(due).all(|(seen, due)| seen.to_bits() == due.to_bits()));
+}
+
 libfuzzer_sys::fuzz_target!(|input: ([u8; 4], u16, Option<Number>, Runs)| {
     let ([seed, code, dtype, group], k, temperature, runs) = input;
     let (ctx, input) = (RawContext::new(seed), Typed::new(&runs, dtype, temperature));
     let k = 1 + usize::from(k) % (input.numbers.len() + 3);
     draw(&ctx, &input, k, scheme(code));
     sparsify(&ctx, &input, k, scheme(code), 1 + usize::from(group));
+    two_of_four(seed, input.view);
+    in_place(seed, &input.numbers, k, scheme(code));
 });
