@@ -4,8 +4,9 @@ CARGO ?= cargo
 TARGET_DIR := $(abspath $(or $(CARGO_TARGET_DIR),target))
 RELEASE := $(TARGET_DIR)/release
 
-# For the C libraries, which have their own copy of Rust's standard library.
-STANDALONE := --features silent-panics
+# For the C libraries, which have their own copy of Rust's standard library. Their header is in include/,
+# so they do not wait for cbindgen to build.
+STANDALONE := --no-default-features --features silent-panics
 
 .PHONY: all test header clean
 

@@ -68,4 +68,5 @@ endif()
 
 # Always optimised: nobody wants a slow sampler in Debug.
 set(cargo_command "${CMAKE_COMMAND}" -E env ${cargo_environment}
-  "${SPARSAMPLE_CARGO}" build --release --locked --features silent-panics ${cargo_options})
+  "${SPARSAMPLE_CARGO}" build --release --locked --no-default-features --features silent-panics
+  ${cargo_options})

@@ -6,7 +6,7 @@ mod abi;
 mod build;
 mod demo;
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::sync::LazyLock;
 use std::{env, fs};
 
@@ -78,8 +78,9 @@ fn seeded_results_are_the_pinned_ones() {
 }
 
 #[test]
+#[cfg(feature = "header")]
 fn the_committed_header_is_not_stale() {
-    let generated = read(Path::new(env!("OUT_DIR")).join("sparsample.h"));
+    let generated = read(concat!(env!("OUT_DIR"), "/sparsample.h"));
     assert!(read(in_repository("include/sparsample.h")) == generated, "run `make header`");
 }
 
