@@ -166,7 +166,8 @@ def _reseed_child() -> None:
 
 
 _defaults = _Defaults(None)
-os.register_at_fork(before=_count_fork, after_in_child=_reseed_child)
+if hasattr(os, "register_at_fork"):  # Windows does not fork.
+    os.register_at_fork(before=_count_fork, after_in_child=_reseed_child)
 
 
 def _seed_and_stream(rng: Any) -> tuple[int, int]:

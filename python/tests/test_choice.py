@@ -8,13 +8,22 @@ import sparsample as sps
 from laws import follows, ordered
 
 
+def numpys_choice(a, size, *rest):
+    try:
+        return np.random.default_rng().choice(a, size, *rest)
+    except ValueError:
+        if isinstance(size, tuple) and not size and np.ndim(a) > 1:
+            pytest.skip("this NumPy cannot draw a row with size=()")
+        raise
+
+
 @pytest.mark.parametrize("a", [3, ["x", "y", "z"], np.arange(6).reshape(3, 2)])
 @pytest.mark.parametrize("size", [None, 0, 2, (), (2, 1), np.int64(2)])
 @pytest.mark.parametrize("replace", [True, False])
 @pytest.mark.parametrize("p", [None, [0.5, 0.25, 0.25]])
 def test_choice_gives_numpys_shapes_and_types(a, size, replace, p):
     ours = sps.choice(a, size, replace, p)
-    theirs = np.random.default_rng().choice(a, size, replace, p)
+    theirs = numpys_choice(a, size, replace, p)
     assert type(ours) is type(theirs)
     assert np.shape(ours) == np.shape(theirs)
     assert np.asarray(ours).dtype == np.asarray(theirs).dtype
@@ -51,7 +60,7 @@ def test_choice_refuses_what_numpy_refuses():
 def test_choice_draws_along_an_axis_as_numpy_does(axis, size, p):
     a = np.arange(27).reshape(3, 3, 3)
     ours = sps.choice(a, size, False, p, axis, False, rng=1)
-    assert ours.shape == np.random.default_rng().choice(a, size, False, p, axis, False).shape
+    assert ours.shape == numpys_choice(a, size, False, p, axis, False).shape
     assert np.array_equal(ours, a.take(sps.choice(3, size, False, p, shuffle=False, rng=1), axis))
 
 

@@ -93,8 +93,14 @@ def in_a_thread():
         return pool.submit(draw).result()
 
 
+def forking():
+    if "fork" not in multiprocessing.get_all_start_methods():
+        pytest.skip("this system does not fork")
+    return multiprocessing.get_context("fork")
+
+
 def in_a_fork():
-    with multiprocessing.get_context("fork").Pool(1) as pool:
+    with forking().Pool(1) as pool:
         return pool.apply(draw)
 
 
@@ -137,6 +143,6 @@ def test_the_default_differs_between_threads():
 
 def test_the_default_differs_in_forked_workers():
     draw()
-    with multiprocessing.get_context("fork").Pool(2, maxtasksperchild=1) as pool:
+    with forking().Pool(2, maxtasksperchild=1) as pool:
         draws = pool.map(draw, [None] * 4, chunksize=1)
     assert len({*draws, draw()}) == 5

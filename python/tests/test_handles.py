@@ -221,6 +221,8 @@ def test_a_copy_of_a_reservoir_has_a_generator_of_its_own():
 
 @contextlib.contextmanager
 def signalled(handler):
+    if not hasattr(signal, "SIGALRM"):
+        pytest.skip("this system has no timer signal")
     previous = signal.signal(signal.SIGALRM, lambda *_: handler())
     try:
         yield lambda: signal.setitimer(signal.ITIMER_REAL, 0.0002)

@@ -120,6 +120,7 @@ def test_views_of_a_dict_and_iterators_are_read():
 
 @pytest.mark.parametrize("kind", ["coo_array", "csr_array", "dok_array"])
 def test_a_sparse_vector_is_a_vector(kind):
+    pytest.importorskip("scipy", "1.14")
     vector = getattr(scipy.sparse, kind)(np.array([0, 3, 0, 1]))
     assert sps.sample(vector, 3, "min_variance").tolist() == [1, 3]
     assert sps.sparsify(vector, 2).to_dense().tolist() == list(sps.SumTree(vector)) == [0, 3, 0, 1]

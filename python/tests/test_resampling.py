@@ -16,7 +16,9 @@ def test_systematic_draws_are_evenly_spaced():
 
 
 def test_a_summary_is_the_log_total_and_the_effective_size():
-    for weights in ([1, 0, 3], scipy.sparse.coo_array(np.array([1, 0, 3]))):
+    # An old SciPy has no sparse vectors, and makes a matrix.
+    sparse = scipy.sparse.coo_array(np.array([1, 0, 3]))
+    for weights in [[1, 0, 3]] + [sparse] * (sparse.ndim == 1):
         log_total, effective_size = sps.summary(weights)
         assert type(log_total) is type(effective_size) is float
         assert (log_total, effective_size) == pytest.approx((np.log(4), 1.6))
