@@ -14,6 +14,7 @@ PAIRS = [
     ("table.draw(rng=rng)", "vose.sample()"),
     ("tree.draw()", "vose.sample()"),
     ("sps.sample(weights, 1)", "numpy.choice(1000, p=weights)"),
+    ("sps.sample(listed, 1)", "numpy.choice(1000, p=listed)"),
     ("sps.choice(1000)", "numpy.choice(1000)"),
     ("sps.choice(1000, rng=numpy)", "numpy.choice(1000)"),
     ("sps.choice(words)", "numpy.choice(words)"),
@@ -30,6 +31,7 @@ def main() -> None:
     names: dict[str, Any] = {
         "sps": sps,
         "weights": weights,
+        "listed": weights.tolist(),
         "words": [str(number) for number in range(10_000)],
         "table": sps.AliasTable(weights),
         "tree": sps.SumTree(weights),

@@ -6,6 +6,11 @@
 #include <nanobind/ndarray.h>
 #include <sparsample.hpp>
 
+#include <algorithm>
+#include <memory>
+#include <optional>
+#include <string>
+
 namespace nb = nanobind;
 namespace sps = sparsample;
 
@@ -53,13 +58,50 @@ inline sps::span<std::int64_t> span_or_none(const std::optional<IndicesOut> &arr
     return array ? span_of(*array) : sps::span<std::int64_t>(nullptr, 0);
 }
 
+// The items of a list or a tuple, borrowed. The stable ABI hides their array, at a call for each.
+class Items {
+public:
+    static std::optional<Items> of(nb::handle list) {
+        if (!PyList_Check(list.ptr()) && !PyTuple_Check(list.ptr())) return std::nullopt;
+        return Items(list.ptr());
+    }
+
+    std::size_t size() const { return static_cast<std::size_t>(Py_SIZE(list)); }
+
+    PyObject *operator[](std::size_t i) const {
+#ifdef Py_LIMITED_API
+        return (is_list ? PyList_GetItem : PyTuple_GetItem)(list, static_cast<Py_ssize_t>(i));
+#else
+        return is_list ? PyList_GET_ITEM(list, i) : PyTuple_GET_ITEM(list, i);
+#endif
+    }
+
+private:
+    explicit Items(PyObject *object) : list(object), is_list(PyList_Check(object)) {}
+
+    PyObject *list;
+    bool is_list;
+};
+
+inline double value_of_float(PyObject *number) {
+#ifdef Py_LIMITED_API
+    return PyFloat_AsDouble(number);
+#else
+    return PyFloat_AS_DOUBLE(number);
+#endif
+}
+
 // Whether a list or a tuple holds only Python's own numbers and strings.
 inline bool holds_only_scalars(nb::handle list) {
-    if (!PyList_Check(list.ptr()) && !PyTuple_Check(list.ptr())) return false;
-    PyObject **items = PySequence_Fast_ITEMS(list.ptr());
-    return std::all_of(items, items + PySequence_Fast_GET_SIZE(list.ptr()), [](PyObject *item) {
-        return PyFloat_CheckExact(item) || PyLong_Check(item) || PyUnicode_Check(item);
-    });
+    const auto items = Items::of(list);
+    if (!items) return false;
+    for (std::size_t i = 0, len = items->size(); i < len; i++) {
+        PyObject *item = (*items)[i];
+        if (!PyFloat_CheckExact(item) && !PyUnicode_CheckExact(item) && !PyLong_Check(item) &&
+            !PyUnicode_Check(item))
+            return false;
+    }
+    return true;
 }
 
 // A view, with whatever keeps its numbers alive.
@@ -74,15 +116,16 @@ struct Vector {
     // A list or tuple of floats and ints, several times sooner than NumPy converts one. Nothing, if
     // it holds anything else. No Python code runs in the loop, so the list cannot change under it.
     static std::optional<Vector> from_list(nb::handle list, Temperature temperature) {
-        if (!PyList_Check(list.ptr()) && !PyTuple_Check(list.ptr())) return std::nullopt;
-        const auto len = static_cast<std::size_t>(PySequence_Fast_GET_SIZE(list.ptr()));
-        PyObject **items = PySequence_Fast_ITEMS(list.ptr());
+        const auto items = Items::of(list);
+        if (!items) return std::nullopt;
+        const std::size_t len = items->size();
         std::unique_ptr<double[]> numbers(new double[len]);
         for (std::size_t i = 0; i < len; i++) {
-            PyObject *item = items[i];
-            if (!PyLong_Check(item)) {
+            PyObject *item = (*items)[i];
+            // An exact type is told without a call, also under the stable ABI.
+            if (PyFloat_CheckExact(item) || !(PyLong_CheckExact(item) || PyLong_Check(item))) {
                 if (!PyFloat_Check(item)) return std::nullopt;
-                numbers[i] = PyFloat_AS_DOUBLE(item);
+                numbers[i] = value_of_float(item);
             } else if ((numbers[i] = PyLong_AsDouble(item)) == -1 && PyErr_Occurred()) {
                 PyErr_Clear();
                 throw sps::error(SPS_ERR_VALUE,
