@@ -14,7 +14,11 @@ string(REGEX REPLACE "/$" "" pc_prefix "${pc_prefix}")
 file(RELATIVE_PATH pc_libdir "${CMAKE_INSTALL_PREFIX}" "${CMAKE_INSTALL_FULL_LIBDIR}")
 file(RELATIVE_PATH pc_includedir "${CMAKE_INSTALL_PREFIX}" "${CMAKE_INSTALL_FULL_INCLUDEDIR}")
 list(JOIN static_link_flags " " pc_private)
-configure_file(cmake/sparsample.pc.in sparsample.pc @ONLY)
+string(JOIN " " pc_static ${static_link_flags} ${dead_code_flag})
+foreach(pc sparsample.pc sparsample-static.pc)
+  configure_file(cmake/${pc}.in ${pc} @ONLY)
+  install(FILES "${PROJECT_BINARY_DIR}/${pc}" DESTINATION "${CMAKE_INSTALL_LIBDIR}/pkgconfig")
+endforeach()
 
 install(FILES include/sparsample.h include/sparsample.hpp TYPE INCLUDE)
 install(DIRECTORY include/sparsample TYPE INCLUDE)
@@ -26,9 +30,26 @@ else()
   install(PROGRAMS "${sparsample_libdir}/${shared_file}" "${sparsample_libdir}/${soname}"
     "${sparsample_libdir}/${shared_link}" TYPE LIB)
 endif()
-install(FILES "${PROJECT_BINARY_DIR}/sparsample.pc" DESTINATION "${CMAKE_INSTALL_LIBDIR}/pkgconfig")
 install(FILES "${PROJECT_BINARY_DIR}/sparsample-config.cmake"
   "${PROJECT_BINARY_DIR}/sparsample-config-version.cmake"
   "${PROJECT_BINARY_DIR}/sparsample-targets.cmake" DESTINATION "${package_dir}")
-install(FILES LICENSE-APACHE LICENSE-MIT
-  DESTINATION "${CMAKE_INSTALL_DATAROOTDIR}/doc/sparsample")
+set(doc_dir "${CMAKE_INSTALL_DATAROOTDIR}/doc/sparsample")
+install(FILES LICENSE-APACHE LICENSE-MIT DESTINATION "${doc_dir}")
+install(FILES licenses/rust.txt DESTINATION "${doc_dir}/licenses")
+
+# The archive. It is named for what Rust builds for, which need not be this machine.
+if(PROJECT_SOURCE_DIR STREQUAL CMAKE_SOURCE_DIR)
+  set(SPARSAMPLE_DIST_DIR "${PROJECT_BINARY_DIR}" CACHE PATH "Where sparsample_dist leaves the archive")
+  string(REGEX REPLACE ".*target_arch=\"([^\"]*)\".*" "\\1" dist_cpu "${rust_cfg}")
+  string(TOLOWER "${CMAKE_SYSTEM_NAME}" system)
+  if(rust_cfg MATCHES "target_env=\"(musl|msvc)\"")
+    string(APPEND system "-${CMAKE_MATCH_1}")
+  elseif(WIN32)
+    string(APPEND system "-mingw")
+  endif()
+  set(dist_name "sparsample-${PROJECT_VERSION}-${system}-${dist_cpu}")
+  configure_file(cmake/dist.cmake.in dist.cmake @ONLY)
+  add_custom_target(sparsample_dist
+    COMMAND "${CMAKE_COMMAND}" -P "${PROJECT_BINARY_DIR}/dist.cmake" VERBATIM)
+  add_dependencies(sparsample_dist sparsample_libraries)
+endif()
