@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Installs the library by each route, and uses it from C, C++, Go, Fortran and ctypes.
+# Installs the library by each route, and uses it from C, C++, Go, Fortran, Node and ctypes.
 set -euo pipefail
 .ci/apt cmake ninja-build pkg-config gfortran golang-go libeigen3-dev
 . .ci/outside.sh
@@ -39,6 +39,7 @@ exposed=$(nm -g --defined-only -j "$prefix/lib/libsparsample.a")
 quietly make -C "$source" CARGO_TARGET_DIR="$work/target" install DESTDIR="$work/staged" PREFIX=/opt/sps
 diff -r staged/opt/sps "$prefix"
 quietly make -C "$source" CARGO_TARGET_DIR="$work/target" dist DIST_DIR="$work/dist"
+grep -q 'Wrote .*, for glibc 2\.[0-9]* or later' "$work/log" || fail "make dist did not say what it made"
 tar -xzf dist/sparsample-*.tar.gz
 (
     # The archive is for machines that have no Rust.
@@ -55,8 +56,13 @@ tar -xzf dist/sparsample-*.tar.gz
     ./dynamic
     cc -static "$consumer/main.c" $(pkg-config --static --cflags --libs sparsample) -Wl,--fatal-warnings -o whole
     ./whole
-    cc -static $warnings "$source/c_tests/installed/entropy.c" -Wl,--wrap=syscall \
-        $(pkg-config --static --cflags --libs sparsample) -o entropy
+    cc "$consumer/main.c" $(pkg-config --cflags --libs sparsample-static) -o trimmed
+    ./trimmed
+    ! needs_shared_library trimmed || fail "sparsample-static.pc links the shared library"
+    [[ $(nm whole) = *sps_graph_walk* && $(nm trimmed) != *sps_graph_walk* ]] ||
+        fail "sparsample-static.pc must drop the calls that a program does not use"
+    cc -static $warnings "$source/c_tests/installed/entropy.c" -Wl,--wrap=syscall,--fatal-warnings \
+        $(pkg-config --cflags --libs sparsample-static) -o entropy
     ./entropy
 
     for hook in -DHOOK -UHOOK; do
@@ -71,11 +77,19 @@ tar -xzf dist/sparsample-*.tar.gz
         $(pkg-config --libs sparsample) -o fortran
     ./fortran
     python3 "$source/examples/ctypes/sparsify.py"
+    cp -r "$source/examples/node" node
+    (cd node && quietly npm install --no-audit --no-fund && node audit.js)
+
     cd "$source/examples/go"
     export GOCACHE=$work/go-cache GOPROXY=off
     [ -z "$(gofmt -l .)" ] || fail "gofmt would change examples/go"
     go vet .
     GODEBUG=cgocheck=2 go run .
+    # cgo refuses most linker flags in a .pc file, so the private ones must suit it too.
+    sed 's/pkg-config: /&--static /' main.go >"$work/static.go"
+    go build -ldflags '-linkmode external -extldflags -static' -o "$work/go-static" "$work/static.go"
+    "$work/go-static"
+    ! needs_shared_library "$work/go-static" || fail "the Go program is not static"
 )
 
 quietly cmake -S "$source/examples/cpp" -B examples -DCMAKE_PREFIX_PATH="$prefix"
