@@ -28,6 +28,8 @@ static void *load_use_and_unload(void *unused) {
 int main(void) {
     pthread_t thread;
     pthread_key_t before, after;
+    /* Old versions of glibc take a key of their own at the first dlopen. */
+    assert(dlopen(NULL, RTLD_NOW));
     assert(pthread_key_create(&before, NULL) == 0 && pthread_key_delete(before) == 0);
     assert(pthread_create(&thread, NULL, load_use_and_unload, NULL) == 0);
     assert(pthread_join(thread, NULL) == 0);

@@ -26,17 +26,18 @@ quietly uv pip install scikit-build-core nanobind build numpy scipy ml_dtypes to
     clang-format --dry-run -Werror $(git ls-files {include,python,examples/cpp,c_tests}/'*.'{cpp,hpp})
 )
 
-# The routes compile the same C++, each in a directory of its own.
+# The routes compile the same C++, each in a directory of its own. The cache would miss in an
+# isolated build, so dist.sh alone makes those.
 export CMAKE_CXX_COMPILER_LAUNCHER=ccache CCACHE_DIR=$work/ccache CCACHE_BASEDIR=/
 export SKBUILD_CMAKE_DEFINE=CMAKE_COMPILE_WARNING_AS_ERROR=ON
 
 # Installs into the directory $1, and draws with that copy.
 try_route() {
-    quietly pip install --no-deps --no-cache-dir --target "$@"
+    quietly pip install --no-deps --no-cache-dir --no-build-isolation --target "$@"
     PYTHONPATH=$1 python -c "import sparsample as s; assert s.sample([0, 1], 2) == [1]"
 }
 try_route from-directory "$source"
-try_route from-git --no-build-isolation "git+file://$source"
+try_route from-git "git+file://$source"
 quietly python -m build --no-isolation --sdist --outdir dist "$source"
 quietly pip wheel --no-deps --no-cache-dir --no-build-isolation --wheel-dir dist dist/*.tar.gz
 quietly pip install dist/*.whl
