@@ -9,9 +9,11 @@ fn main() {
     write_header(Path::new(&variable("CARGO_MANIFEST_DIR")), &out);
     name_shared_library(&out);
     // Unoptimised, each inlined copy of a function keeps stack slots of its own, and a kernel's frame
-    // would reach a megabyte. So inlining is forced only under this.
+    // would reach a megabyte. So inlining is forced only under this. It is for the 64-bit vector
+    // levels: at the portable one it would triple the time of a build.
     println!("cargo:rustc-check-cfg=cfg(optimised)");
-    if variable("OPT_LEVEL") != "0" {
+    let is_tuned = matches!(&*variable("CARGO_CFG_TARGET_ARCH"), "x86_64" | "aarch64");
+    if is_tuned && variable("OPT_LEVEL") != "0" {
         println!("cargo:rustc-cfg=optimised");
     }
     // The tests compile C programs with `cc`, which must be told the target.

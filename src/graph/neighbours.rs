@@ -10,8 +10,8 @@ use fearless_simd::{prelude::*, u32x16};
 
 use crate::error::Result;
 use crate::random::mix;
-use crate::simd::isa::Baseline;
-use crate::simd::{Isa, prefetch};
+use crate::simd::isa::baseline;
+use crate::simd::prefetch;
 use crate::system::memory;
 
 /// No node has this number.
@@ -77,9 +77,7 @@ impl Neighbours {
         let (cells, home) = locate(slots, node);
         let start = window_start(cells.len(), home);
         if let Some(window) = self.0[cells.start + start..].first_chunk::<WINDOW>() {
-            // SAFETY: every processor has the baseline.
-            let simd = unsafe { Baseline::assume() };
-            let window = u32x16::load_array_ref(simd, window);
+            let window = u32x16::load_array_ref(baseline::TOKEN, window);
             let inside = (1 << cells.len().min(WINDOW)) - 1;
             let found = window.simd_eq(node).to_bitmask() & inside != 0;
             let vacant_from_home = window.simd_eq(VACANT).to_bitmask() >> (home - start) != 0;

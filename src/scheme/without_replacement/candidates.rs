@@ -58,11 +58,11 @@ impl Candidates {
         let (slots, count) = (self.len..self.len + TILE, bits.count_ones());
         let to_uniforms = &mut flat_mut(&mut self.uniforms)[slots.clone()];
         let to_weights = &mut flat_mut(&mut self.weights)[slots.clone()];
-        let indices: &mut [usize] = &mut cast_slice_mut(&mut self.indices)[slots];
+        let indices: &mut [u64] = &mut cast_slice_mut(&mut self.indices)[slots];
         if count >= CROWD {
             to_uniforms.copy_from_slice(flat(uniforms));
             to_weights.copy_from_slice(flat(weights));
-            indices.iter_mut().zip(start..).for_each(|(slot, index)| *slot = index);
+            indices.iter_mut().zip(start as u64..).for_each(|(slot, index)| *slot = index);
             self.len += TILE;
             return;
         }
@@ -72,7 +72,7 @@ impl Candidates {
             for at in first..first + LANES {
                 let place = bits.trailing_zeros() as usize % TILE;
                 (to_uniforms[at], to_weights[at]) = (flat(uniforms)[place], flat(weights)[place]);
-                (indices[at], bits) = (start + place, bits & bits.wrapping_sub(1));
+                (indices[at], bits) = ((start + place) as u64, bits & bits.wrapping_sub(1));
                 compiler_fence(Ordering::SeqCst);
             }
             if bits == 0 {

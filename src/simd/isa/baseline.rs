@@ -4,7 +4,7 @@
 //! `max` of a NaN, and its conversions out of range, give other bits than x86 does, as do those of
 //! NEON. No kernel may depend on them.
 
-pub use chosen::{Baseline, NAME};
+pub use chosen::{Baseline, NAME, TOKEN};
 
 #[cfg(target_endian = "big")]
 compile_error!(
@@ -18,18 +18,23 @@ compile_error!("sparsample needs SSE2 on x86, as in the i686 targets: x87 rounds
 mod chosen {
     pub type Baseline = fearless_simd::Sse2;
     pub const NAME: &std::ffi::CStr = c"baseline";
+    // SAFETY: the target has it.
+    pub const TOKEN: Baseline = unsafe { Baseline::assume_supported() };
 }
 
 #[cfg(target_arch = "aarch64")]
 mod chosen {
     pub type Baseline = fearless_simd::Neon;
     pub const NAME: &std::ffi::CStr = c"neon";
+    // SAFETY: the target has it.
+    pub const TOKEN: Baseline = unsafe { Baseline::assume_supported() };
 }
 
 #[cfg(all(target_arch = "wasm32", target_feature = "simd128"))]
 mod chosen {
     pub type Baseline = fearless_simd::WasmSimd128;
     pub const NAME: &std::ffi::CStr = c"simd128";
+    pub const TOKEN: Baseline = Baseline::assume_supported();
 }
 
 #[cfg(not(any(
@@ -41,4 +46,5 @@ mod chosen {
 mod chosen {
     pub type Baseline = fearless_simd::Fallback;
     pub const NAME: &std::ffi::CStr = c"portable";
+    pub const TOKEN: Baseline = Baseline::new();
 }

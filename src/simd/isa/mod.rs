@@ -204,8 +204,7 @@ impl Isa for Baseline {
 
     #[cfg_attr(optimised, inline(always))]
     unsafe fn assume() -> Self {
-        // SAFETY: the caller's promise.
-        unsafe { Self::assume_supported() }
+        baseline::TOKEN
     }
 }
 
