@@ -1,12 +1,19 @@
 //! Seeds from the operating system.
 
-use rand::TryRng;
-use rand::rngs::SysRng;
-
-use super::cancellation::postponed;
+/// Bare WebAssembly has none.
+#[cfg(all(target_family = "wasm", target_os = "unknown"))]
+pub fn fill(_bytes: &mut [u8]) -> bool {
+    false
+}
 
 /// Fills `bytes`, and says whether it could.
+#[cfg(not(all(target_family = "wasm", target_os = "unknown")))]
 pub fn fill(bytes: &mut [u8]) -> bool {
+    use rand::TryRng;
+    use rand::rngs::SysRng;
+
+    use super::cancellation::postponed;
+
     #[cfg(target_os = "linux")]
     if from_system_call(bytes) {
         return true;

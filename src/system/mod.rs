@@ -1,6 +1,7 @@
 //! Memory and threads from the operating system. The standard library aborts the process when it
 //! cannot get either; these wrappers report it, or do without.
 
+#[cfg(not(all(target_family = "wasm", target_os = "unknown")))]
 pub mod cancellation;
 pub mod entropy;
 pub mod last_message;
