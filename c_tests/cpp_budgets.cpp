@@ -97,6 +97,14 @@ static void mistakes_are_named() {
            sps::sparsify_matrix(ctx, sps::matrix::dense({1, 2, 3, 4}, SIZE_MAX / 64, 3), three));
 }
 
+static void slots_are_counted_in_64_bits() {
+    const std::int64_t beyond = (std::int64_t{1} << 32) + 1;
+    const auto rows = sps::matrix::csr(sps::ones(1 << 30), 2, 1 << 30, {0, 1, 1 << 30});
+    EXPECT(rows.select_rows({beyond}).sparsify_slots(9) == 0);
+    EXPECT(sps::matrix::csr(sps::ones(4), 1, 4, {0, beyond}).sparsify_slots(9) == 0);
+    EXPECT(rows.select_rows({1, 1, 1, 1, 1}).sparsify_slots(SIZE_MAX) >= UINT32_MAX);
+}
+
 int main() {
     integer_ranges_are_read_in_place();
     a_view_of_integers_outlives_them();
@@ -104,4 +112,5 @@ int main() {
     ones_take_no_memory();
     each_budget_gives_its_counts_in_each_layout();
     mistakes_are_named();
+    slots_are_counted_in_64_bits();
 }

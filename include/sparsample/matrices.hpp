@@ -117,7 +117,9 @@ private:
             return rows() * each;
         }
         std::size_t total = 0;
-        for (std::size_t i = 0; i < rows(); i++) total += (std::min)(length(i), k);
+        // Rows that are selected many times over can have more entries than 32 bits count.
+        for (std::size_t i = 0; i < rows(); i++)
+            total += (std::min)((std::min)(length(i), k), std::size_t{SIZE_MAX} - total);
         return total;
     }
 
@@ -130,9 +132,10 @@ private:
             return raw_.cols != 0 && rows() > k.k / raw_.cols ? k.k : rows() * raw_.cols;
         }
         if (!k.each || k.each_len != rows()) return 0;
+        for (std::size_t i = 0; i < rows(); i++)
+            if (k.each[i] < 0) return 0;
         std::size_t total = 0;
         for (std::size_t i = 0; i < rows(); i++) {
-            if (k.each[i] < 0) return 0;
             const auto asked = static_cast<std::uint64_t>(k.each[i]);
             const auto each = repeats ? asked : (std::min<std::uint64_t>)(asked, length(i));
             if (each > SIZE_MAX - total)
@@ -144,7 +147,7 @@ private:
 
     // The length of the i-th row in use. A faulty row counts for nothing, likewise.
     std::size_t length(std::size_t i) const {
-        const std::size_t row = raw_.selected ? static_cast<std::size_t>(raw_.selected[i]) : i;
+        const std::uint64_t row = raw_.selected ? static_cast<std::uint64_t>(raw_.selected[i]) : i;
         if (raw_.index_bits == 0) return raw_.cols;
         if (row >= raw_.rows || !raw_.offsets) return 0;
         if (raw_.index_bits == 32)
@@ -153,9 +156,9 @@ private:
                                      : 0;
     }
     template <class T> std::size_t stored(const T *ends) const {
-        const auto begin = static_cast<std::size_t>(ends[0]),
-                   end = static_cast<std::size_t>(ends[1]);
-        return begin <= end && end <= raw_.values.len ? end - begin : 0;
+        const auto begin = static_cast<std::uint64_t>(ends[0]),
+                   end = static_cast<std::uint64_t>(ends[1]);
+        return begin <= end && end <= raw_.values.len ? static_cast<std::size_t>(end - begin) : 0;
     }
 
     view values_;
