@@ -25,7 +25,8 @@ static const struct {
     {ENUMERATOR, 0x101, IS(ARGUMENT)},
     {ENUMERATOR, UINT32_MAX, IS(ARGUMENT)},
     {INDEX, UINT64_MAX, IS(INDEX)},
-    {INDEX, UINT64_C(1) << 63, IS(INDEX)},
+    /* Negative as an int64_t, and far too large as a size_t of either width. */
+    {INDEX, UINT64_C(1) << 63 | (SIZE_MAX / 2 + 1), IS(INDEX)},
     {WEIGHT, NOT_A_NUMBER, IS(VALUE)},
     {WEIGHT, INFINITE, IS(VALUE)},
     {MASS, NOT_A_NUMBER, IS(VALUE) | IS(INDEX)},
@@ -107,6 +108,12 @@ static void spoil_pointer(argument *a) {
     }
 }
 
+/* On 32 bits, memory could hold so many narrow numbers, or ones. */
+static bool is_possible_length(const argument *a, uint64_t len) {
+    const size_t size = a == find("size") ? 1 : a == find("input.len") ? size_of(now.dtype) : 8;
+    return sizeof(size_t) == 4 && a->role == LENGTH && len * (size ? size : 1) <= INT32_MAX;
+}
+
 static void spoil_each_argument(const call *call, scene scene) {
     prepare(call, scene);
     /* Where the scheme changes nothing, its variants still try each layout. */
@@ -123,7 +130,7 @@ static void spoil_each_argument(const call *call, scene scene) {
         for (uint32_t beyond = 1; a->role == ENUMERATOR && beyond <= 6; beyond++)
             refuse(a, a->last + beyond, IS(ARGUMENT), "not one that the call accepts");
         for (size_t i = 0; i < LEN(bad_scalars); i++)
-            if (bad_scalars[i].role == a->role)
+            if (bad_scalars[i].role == a->role && !is_possible_length(a, bad_scalars[i].bits))
                 refuse(a, bad_scalars[i].bits, bad_scalars[i].statuses, "out of range");
     }
     strcpy(remark, "valid again");

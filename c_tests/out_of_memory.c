@@ -55,10 +55,11 @@ static void fail_each_allocation(const call *call, scene scene) {
 
 static void absurd_sizes_are_refused(void) {
 #ifndef __SANITIZE_ADDRESS__ /* whose allocator would stop the program itself */
-    const size_t petabytes = (size_t)1 << 50;
+    /* Petabytes, or all of a 32-bit address space. */
+    const size_t absurd = (size_t)1 << (sizeof(size_t) == 4 ? 29 : 50);
     sps_tree *tree;
     OK(sps_tree_new(sps_f64(NULL, 0), &tree));
-    const sps_status status = sps_tree_resize(tree, petabytes);
+    const sps_status status = sps_tree_resize(tree, absurd);
     CHECK((status == SPS_ERR_MEMORY || status == SPS_ERR_ARGUMENT) && sps_tree_len(tree) == 0);
     sps_tree_free(tree);
 #endif

@@ -17,6 +17,9 @@ static void the_library_describes_itself(void) {
 
     const char *wish = getenv("SPARSAMPLE_SIMD"), *level = sps_simd_level();
     CHECK(strstr("avx512 avx2 baseline neon simd128 portable", level));
+#ifdef LEVEL /* from a check that is there for one level */
+    CHECK(!strcmp(level, LEVEL));
+#endif
     if (wish && !strcmp(wish, "avx2")) CHECK(strcmp(level, "avx512"));
     if (wish && !strcmp(wish, "baseline")) CHECK(!strstr(level, "avx"));
 

@@ -283,6 +283,7 @@ fn bad_input_is_named() {
 }
 
 #[test]
+#[cfg(target_pointer_width = "64")]
 fn a_vector_past_the_limit_is_refused_before_it_is_read() {
     let (len, flags) = ((1 << 32) + 1, libc::MAP_PRIVATE | libc::MAP_ANONYMOUS);
     unsafe {

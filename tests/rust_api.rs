@@ -159,7 +159,8 @@ fn a_graph_refuses_short_outputs() {
 
 #[test]
 fn a_count_of_slots_that_would_wrap_is_refused() {
-    let (mut ctx, graph, huge) = (Context::new(3, 0), Graph::new(square()).unwrap(), 1 << 63);
+    let (mut ctx, graph, huge) =
+        (Context::new(3, 0), Graph::new(square()).unwrap(), usize::MAX / 2 + 1);
     let (scheme, mut out) = (Scheme::WithReplacement, [0; 8]);
     let errors = [
         ctx.sample(&WEIGHTS, usize::MAX, scheme, &mut out).map(drop),

@@ -54,6 +54,7 @@ c_tests! {
     the_generator_gives_the_stream_of_numpy: "generator", Shared;
     calls_stay_between_guard_pages: "guard_pages", Shared;
     misuse_is_refused_and_changes_nothing: "misuse", Shared;
+    nothing_is_cut_to_32_bits: "widths", Shared;
     running_out_of_memory_loses_nothing: "out_of_memory", Wrapped;
     one_shot_calls_allocate_little: "footprint", Wrapped;
     hosts_may_share_fork_and_have_small_stacks: "hosts", Shared;

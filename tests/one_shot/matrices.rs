@@ -179,7 +179,7 @@ fn errors_name_the_row() {
         (sps_select_rows(dense, [0, 2].as_ptr(), 2), SPS_ERR_INDEX, "selected[1] is row 2"),
         (sps_select_rows(dense, [-1].as_ptr(), 1), SPS_ERR_INDEX, "selected[0] is row -1"),
         (sps_dense(values, 2, 3), SPS_ERR_ARGUMENT, "row 1, column 2 lies past the 4 values"),
-        (sps_strided(values, 3, 1, 1 << 63, 1), SPS_ERR_ARGUMENT, "row 2, column 0"),
+        (sps_strided(values, 3, 1, usize::MAX / 2 + 1, 1), SPS_ERR_ARGUMENT, "row 2, column 0"),
     ];
     for (matrix, status, words) in cases {
         let (seen, message) = rows(&ctx, matrix, 1, SPS_WITH_REPLACEMENT, None).unwrap_err();

@@ -114,7 +114,7 @@ fn a_refused_call_changes_nothing() {
         }
         refused(offer(-1, 1.0), SPS_ERR_INDEX, "negative");
         refused(reservoir.push(&ctx, i64::MAX, f64s(&[1.0; 2])), SPS_ERR_INDEX, "INT64_MAX");
-        refused(reservoir.push_ones(&ctx, 0, usize::MAX), SPS_ERR_INDEX, "INT64_MAX");
+        refused(reservoir.push_ones(&ctx, i64::MAX - 9, usize::MAX), SPS_ERR_INDEX, "INT64_MAX");
         let logits = sps_softmax(f64s(&[1.0]), 1.0);
         refused(reservoir.push(&ctx, 4, logits), SPS_ERR_ARGUMENT, "softmax");
         refused(reservoir.merge(&ctx, &other_k), SPS_ERR_ARGUMENT, "k = 4");
@@ -124,7 +124,7 @@ fn a_refused_call_changes_nothing() {
         assert_eq!((reservoir.save(), ctx.state()), before);
 
         let all = Reservoir::new(usize::MAX, scheme);
-        refused(all.push_ones(&ctx, 0, 1 << 62), SPS_ERR_MEMORY, "out of memory");
+        refused(all.push_ones(&ctx, 0, usize::MAX / 4), SPS_ERR_MEMORY, "out of memory");
         assert_eq!(
             (all.save(), ctx.state()),
             (Reservoir::new(usize::MAX, scheme).save(), before.1)

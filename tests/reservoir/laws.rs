@@ -273,6 +273,7 @@ fn varopt_keeps_its_size_rates_and_pair_bound_however_the_stream_is_cut() {
 }
 
 #[test]
+#[cfg(target_pointer_width = "64")]
 fn unweighted_pushes_skip_evenly_through_every_id_there_is() {
     let ctx = Ctx::new(9);
     for scheme in BOTH {

@@ -193,7 +193,7 @@ fn integers_rank_as_their_doubles_do() {
     let status =
         unsafe { sps_sample(ctx.0, sps_i64(signed.as_ptr(), 1024), 1, SPS_TOP_K, &mut 0, &mut 0) };
     refused(status, SPS_ERR_VALUE, "negative");
-    assert_eq!(sample(&ctx, sps_ones(1 << 50), 3), [0, 1, 2]);
+    assert_eq!(sample(&ctx, sps_ones(usize::MAX >> 14), 3), [0, 1, 2]);
     assert_eq!(inclusion(&ctx, sps_ones(3), 2), [1.0, 1.0, 0.0]);
 }
 

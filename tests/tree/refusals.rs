@@ -118,7 +118,7 @@ fn find_many_names_the_first_bad_mass() {
 #[test]
 fn an_absurd_length_is_refused() {
     let tree = Tree::new(&[1.0, 2.0]);
-    for len in [1 << 55, usize::MAX] {
+    for len in [usize::MAX / 8, usize::MAX] {
         refused(unsafe { sps_tree_resize(tree.0, len) }, SPS_ERR_MEMORY, "out of memory");
     }
     tree.assert_as_new(&[1.0, 2.0]);
