@@ -8,6 +8,12 @@ fn main() {
     #[cfg(feature = "header")]
     write_header(Path::new(&variable("CARGO_MANIFEST_DIR")), &out);
     name_shared_library(&out);
+    // See src/system/tls_indices.rs.
+    if variable("TARGET") == "x86_64-pc-windows-gnu"
+        && option_env!("CARGO_PRIMARY_PACKAGE").is_some()
+    {
+        println!("cargo:rustc-cdylib-link-arg=-Wl,--wrap=TlsAlloc,--wrap=TlsFree");
+    }
     // Unoptimised, each inlined copy of a function keeps stack slots of its own, and a kernel's frame
     // would reach a megabyte. So inlining is forced only under this. It is for the 64-bit vector
     // levels: at the portable one it would triple the time of a build.

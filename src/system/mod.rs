@@ -9,3 +9,5 @@ pub mod memory;
 #[cfg(target_os = "linux")]
 mod quota;
 pub mod threads;
+#[cfg(all(windows, target_env = "gnu", target_arch = "x86_64", not(target_abi = "llvm")))]
+mod tls_indices;

@@ -1,8 +1,13 @@
 //! Threads that end with the call that started them, so that `fork` and `dlclose` stay safe.
 //!
 //! `std::thread::scope` would abort when memory runs out, and would register a thread-local
-//! destructor on the host's thread. Plain POSIX threads do neither. Elsewhere the calling thread
-//! does all the work.
+//! destructor on the host's thread. Plain POSIX and Win32 threads do neither. Elsewhere the calling
+//! thread does all the work.
+
+#[cfg_attr(unix, path = "posix.rs")]
+#[cfg_attr(windows, path = "windows.rs")]
+#[cfg(any(unix, windows))]
+mod native;
 
 use std::sync::{Mutex, PoisonError};
 
@@ -10,6 +15,11 @@ use crate::crossovers::WORK_PER_THREAD;
 use crate::error::{Error, Result};
 
 pub const MAX_THREADS: usize = 256;
+
+/// The least stack for a thread of ours. The 128 KiB that musl gives are too few for an unoptimised
+/// build, and on Windows the default is whatever the host was linked with.
+#[cfg(any(unix, windows))]
+const STACK_BYTES: usize = 512 << 10;
 
 /// How many of the `allowed` threads pay for themselves, on work worth reading `work` numbers.
 pub fn worth(allowed: usize, work: usize) -> usize {
@@ -66,91 +76,31 @@ fn fan_out<W: Send>(workers: &mut [W], drain: &(dyn Fn(&mut W) + Sync)) {
 
 /// Runs `here`, and at the same time `there` if a thread can be started. A panic in either reaches
 /// the caller once both have ended.
-#[cfg(unix)]
+#[cfg(any(unix, windows))]
 fn alongside(there: &mut (dyn FnMut() + Send), here: &mut dyn FnMut()) {
     use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
-    use std::{mem::zeroed, ptr::null_mut};
-
-    extern "C" fn start(work: *mut libc::c_void) -> *mut libc::c_void {
-        // SAFETY: this is the address of `work` below, which nothing else touches until the join.
-        unsafe { (*work.cast::<&mut (dyn FnMut() + Send)>())() };
-        null_mut()
-    }
 
     let mut panic = None;
-    let mut work: &mut (dyn FnMut() + Send) =
-        &mut || panic = catch_unwind(AssertUnwindSafe(&mut *there)).err();
-    // SAFETY: the C structures are valid as zeros. `thread` is dropped before `work`, even by a panic.
-    let thread = unsafe {
-        // The new thread inherits a full mask, so the host's signals stay on the host's threads.
-        let (mut all, mut before, mut thread) = (zeroed(), zeroed(), zeroed());
-        libc::sigfillset(&mut all);
-        for fault in [libc::SIGSEGV, libc::SIGBUS, libc::SIGFPE, libc::SIGILL] {
-            libc::sigdelset(&mut all, fault);
-        }
-        libc::pthread_sigmask(libc::SIG_BLOCK, &all, &mut before);
-        let status = libc::pthread_create(&mut thread, null_mut(), start, (&raw mut work).cast());
-        libc::pthread_sigmask(libc::SIG_SETMASK, &before, null_mut());
-        (status == 0).then(|| JoinOnDrop(thread))
-    };
-    here();
-    drop(thread);
+    native::alongside(&mut || panic = catch_unwind(AssertUnwindSafe(&mut *there)).err(), here);
     if let Some(payload) = panic {
         resume_unwind(payload);
     }
 }
 
-/// A thread of ours that has not been joined.
-#[cfg(unix)]
-struct JoinOnDrop(libc::pthread_t);
-
-#[cfg(unix)]
-impl Drop for JoinOnDrop {
-    fn drop(&mut self) {
-        // It is about to finish its last job, and waking from a sleep would take longer than that.
-        #[cfg(all(target_os = "linux", any(target_env = "gnu", target_env = "musl")))]
-        for _ in 0..2048 {
-            // SAFETY: nothing else joins it.
-            if unsafe { libc::pthread_tryjoin_np(self.0, std::ptr::null_mut()) } == 0 {
-                return;
-            }
-            std::hint::spin_loop();
-        }
-        super::cancellation::postponed(|| {
-            // SAFETY: as above.
-            unsafe { libc::pthread_join(self.0, std::ptr::null_mut()) }
-        });
-    }
-}
-
-#[cfg(not(unix))]
+#[cfg(not(any(unix, windows)))]
 fn alongside(_there: &mut (dyn FnMut() + Send), here: &mut dyn FnMut()) {
     here();
 }
 
-/// The cores that this thread may run on, or as many as the process's CPU quota keeps busy.
-#[cfg(target_os = "linux")]
-pub fn cores() -> usize {
-    // SAFETY: an all-zero set is valid, and its true size is passed.
-    let allowed =
-        unsafe {
-            let mut set: libc::cpu_set_t = std::mem::zeroed();
-            match libc::sched_getaffinity(0, size_of_val(&set), &mut set) {
-                0 => libc::CPU_COUNT(&set).max(1) as usize,
-                // The machine has more cores than a set holds.
-                _ => super::cancellation::postponed(|| libc::sysconf(libc::_SC_NPROCESSORS_ONLN))
-                    .max(1) as usize,
-            }
-        };
-    allowed.min(super::quota::cores())
-}
+#[cfg(any(target_os = "linux", windows))]
+pub use native::cores;
 
-#[cfg(not(target_os = "linux"))]
+#[cfg(not(any(target_os = "linux", windows)))]
 pub fn cores() -> usize {
     std::thread::available_parallelism().map_or(1, usize::from)
 }
 
-#[cfg(all(test, unix))]
+#[cfg(all(test, any(unix, windows)))]
 mod tests {
     use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 
