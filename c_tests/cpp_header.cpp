@@ -175,13 +175,13 @@ static void a_context_is_seeded_again_and_keeps_its_message() {
 
 static void weights_are_summarised() {
     sps::context ctx(1);
-    const auto near = [](double got, double right) { return std::abs(got - right) < 1e-9; };
+    const auto same = [](double got, double right) { return std::abs(got - right) < 1e-9; };
     const auto [log_total, effective_size] = sps::summary(ctx, {1, 3});
-    EXPECT(near(log_total, std::log(4)) && near(effective_size, 1.6));
+    EXPECT(same(log_total, std::log(4)) && same(effective_size, 1.6));
     const auto rows = sps::matrix::dense({0, 0, 2, 2}, 2, 2);
     const auto each = sps::summary_rows(ctx, rows);
-    EXPECT(each.log_totals[0] == -INFINITY && near(each.log_totals[1], std::log(4)));
-    EXPECT(each.effective_sizes[0] == 0 && near(each.effective_sizes[1], 2));
+    EXPECT(each.log_totals[0] == -INFINITY && same(each.log_totals[1], std::log(4)));
+    EXPECT(each.effective_sizes[0] == 0 && same(each.effective_sizes[1], 2));
     Doubles one(1), two(2);
     THROWS(SPS_ERR_CAPACITY, "effective_sizes", sps::summary_rows(ctx, rows, two, one));
 }

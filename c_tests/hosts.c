@@ -2,8 +2,13 @@
 #include "support/trial.h"
 
 #include <pthread.h>
+#ifdef _WIN32
+/* The names of windows.h clash with those of trial.h. */
+void __stdcall GetCurrentThreadStackLimits(uintptr_t *low, uintptr_t *high);
+#else
 #include <sys/wait.h>
 #include <unistd.h>
+#endif
 
 enum { THREADS = 8, ITEMS = 5000, DRAWS = 50 };
 
@@ -85,6 +90,7 @@ static void a_context_carries_its_message_to_another_thread(void) {
     sps_context_free(other);
 }
 
+#ifndef _WIN32
 static void a_child_carries_on_after_a_threaded_call(void) {
     enum { ROWS = 600, COLS = 2000 };
     static float weights[ROWS * COLS];
@@ -107,8 +113,17 @@ static void a_child_carries_on_after_a_threaded_call(void) {
     int status;
     CHECK(waitpid(child, &status, 0) == child && status == 0);
 }
+#endif
 
 static void *make_every_call(void *unused) {
+#ifdef _WIN32
+    /* A stack is larger here than was asked for. So take all but 128 KiB of it. */
+    uintptr_t low, high;
+    GetCurrentThreadStackLimits(&low, &high);
+    volatile char taken[high - low - (128 << 10)];
+    taken[0] = 0;
+    (void)taken;
+#endif
     const size_t lengths[] = {5, 200, 3000};
     for (const call *call = calls; call->name; call++) {
         for (unsigned variant = 0; variant < VARIANTS; variant = after(variant)) {
@@ -139,6 +154,8 @@ int main(void) {
     a_stack_of_128_kib_is_enough();
     many_threads_draw_from_const_handles();
     a_context_carries_its_message_to_another_thread();
+#ifndef _WIN32
     a_child_carries_on_after_a_threaded_call();
+#endif
     return 0;
 }
