@@ -176,3 +176,38 @@ fn pair(
     }
     slots[donor as usize] = bucket(0, donor);
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::random::Rng;
+    use crate::simd::{at_each_level, flat, pow2};
+
+    #[test]
+    fn units_are_what_a_cast_gives() {
+        let (mut rng, mut weights) = (Rng::new(1, 0), [Line::ZERO; 32]);
+        flat_mut(&mut weights).fill_with(|| rng.uniform() * pow2(-8 - rng.below(64) as i32));
+        let due =
+            Vec::from_iter(flat(&weights).iter().map(|weight| (weight * pow2(62) + 0.5) as u64));
+        at_each_level(|| {
+            let mut slots = weights;
+            assert_eq!(round_to_units(&mut slots, 1.0, 1 << 62), due.iter().sum());
+            assert_eq!(bytemuck::cast_slice::<_, u64>(&slots), due);
+        });
+    }
+
+    #[test]
+    fn a_queue_gives_what_a_filter_does() {
+        let (mut rng, mut queue) = (Rng::new(2, 0), Queue::EMPTY);
+        let slots = [0; 3 * STRETCH + LANES].map(|_| rng.below(10) | (FINISHED * rng.below(2)));
+        at_each_level(|| {
+            for [least, most] in [[0, 4], [5, i64::MAX], [9, 9], [10, 20]] {
+                queue.restart([least, most]);
+                let is_due = |&(_, mass): &(u64, u64)| (least as u64..=most as u64).contains(&mass);
+                assert!(
+                    std::iter::from_fn(|| queue.pop(&slots)).eq((0..).zip(slots).filter(is_due))
+                );
+            }
+        });
+    }
+}

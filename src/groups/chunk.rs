@@ -261,3 +261,37 @@ pub fn pack(positions: &[u8], metadata: &mut [u8]) {
         }
     });
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::simd::at_each_level;
+
+    #[test]
+    fn a_byte_packs_four_positions_with_the_earliest_lowest() {
+        let due = Vec::from_iter(0..=u8::MAX);
+        let positions = due.iter().flat_map(|byte| [0, 2, 4, 6].map(|shift| byte >> shift & 3));
+        let positions = Vec::from_iter(positions);
+        at_each_level(|| {
+            let mut seen = vec![0; due.len()];
+            pack(&positions, &mut seen);
+            assert_eq!(seen, due);
+        });
+    }
+
+    #[test]
+    fn floats_are_read_as_single_numbers_are_and_padded_with_zeros() {
+        let floats = Vec::from_iter((0..TILE).map(|at| at as f32 - 20.5));
+        let halves = Vec::from_iter(floats.iter().map(|x| (x.to_bits() >> 16) as u16));
+        at_each_level(|| {
+            for vector in [Vector::from(&floats), Vector::f16(&halves), Vector::bf16(&halves)] {
+                for len in 0..=TILE {
+                    let (numbers, mut seen) = (vector.numbers.slice(0..len), [f32::NAN; TILE]);
+                    read_floats(&numbers, numbers.dtype().float().unwrap(), &mut seen);
+                    let due = |at| if at < len { numbers.get(at) as f32 } else { 0.0 };
+                    assert_eq!(seen, std::array::from_fn(due));
+                }
+            }
+        });
+    }
+}

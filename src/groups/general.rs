@@ -120,3 +120,56 @@ fn emit(
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::random::Rng;
+    use crate::simd::{at_each_level, flat, flat_mut};
+
+    /// One group, given to every lane. If it has too few nonzeros, its first zeros are kept too.
+    fn alone(numbers: &[f64], keep: usize, bits: &[Line], lane: usize) -> Vec<(u8, f64)> {
+        let mut sizes = Vec::from_iter(numbers.iter().map(|x| Line([x.abs(); LANES])));
+        let mut spans = Vec::from_iter(numbers.chunks(SPAN).map(|_| Span::default()));
+        let thresholds =
+            dispatch!(simd => lanewise::draw(simd, &mut sizes, keep, bits, &mut spans));
+        let is_drawn = |at: &usize| spans[at / SPAN].kept(lane) >> (at % SPAN) & 1 == 1;
+        let (mut kept, others): (Vec<_>, Vec<_>) = (0..numbers.len()).partition(is_drawn);
+        let floor = if kept.len() == keep { thresholds.unwrap()[lane] } else { 0.0 };
+        kept.extend(&others[..keep - kept.len()]);
+        kept.sort_unstable();
+        kept.into_iter().map(|at| (at as u8, at_least(numbers[at], floor))).collect()
+    }
+
+    #[test]
+    fn eight_groups_keep_what_each_would_alone() {
+        let mut rng = Rng::new(1, 0);
+        at_each_level(|| {
+            for group in (1..=17).chain([SPAN, SPAN + 1, 100, MAX_GROUP]) {
+                for keep in [1, group.div_ceil(2), group] {
+                    let mut lines = vec![Line::ZERO; group];
+                    flat_mut(&mut lines).fill_with(|| rng.below(9) as f64 - 4.0);
+                    let (numbers, mut source) = (flat(&lines), Sfc64x8::new(&mut rng));
+                    let (mut bits, mut spare) = (lines.clone(), vec![Line::ZERO; 2 * group]);
+                    source.clone().fill(&mut bits);
+                    let (mut places, mut values) = (vec![0; LANES * keep], vec![0.0; LANES * keep]);
+                    let (pattern, ahead) = (Pattern { keep, group }, Lookahead::after(&[], &[]));
+                    assert!(draw(
+                        numbers,
+                        pattern,
+                        ahead,
+                        &mut source,
+                        &mut spare,
+                        &mut places,
+                        &mut values
+                    ));
+                    let due = numbers
+                        .chunks(group)
+                        .zip(0..)
+                        .flat_map(|(x, lane)| alone(x, keep, &bits, lane));
+                    assert_eq!(Vec::from_iter(places.into_iter().zip(values)), Vec::from_iter(due));
+                }
+            }
+        });
+    }
+}

@@ -261,3 +261,66 @@ fn prune_stride<S: Isa, T: SimdIntElement + From<i16> + Into<i64>>(
         *pair = (code.into() as u16).to_le_bytes();
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::random::Rng;
+    use crate::simd::at_each_level;
+
+    /// The rule at the top of this file.
+    fn by_rank(keys: &[f64], Pattern { keep, group }: Pattern) -> Vec<u8> {
+        let mut kept = Vec::new();
+        for keys in keys.chunks(group) {
+            let outranks = |i: usize, j: usize| keys[i] > keys[j] || keys[i] == keys[j] && i < j;
+            let rank = |j| (0..group).filter(|&i| outranks(i, j)).count();
+            kept.extend((0..group).filter(|&j| rank(j) < keep).map(|j| j as u8));
+        }
+        kept
+    }
+
+    #[test]
+    fn counting_and_selecting_keep_what_the_rule_does() {
+        let mut rng = Rng::new(1, 0);
+        at_each_level(|| {
+            for group in (1..=17).chain([COUNTED, COUNTED + 1, MAX_GROUP]) {
+                let pattern = Pattern { keep: 1 + rng.below(group as u64) as usize, group };
+                let keys = Vec::from_iter((0..2 * LANES * group).map(|_| rng.below(6) as f64));
+                let due = by_rank(&keys, pattern);
+                let mut seen = vec![0; due.len()];
+                if group <= COUNTED {
+                    by_counting(&keys, pattern, &mut seen);
+                    assert_eq!(seen, due);
+                    seen.fill(0);
+                }
+                by_selection(&keys, pattern, &mut seen);
+                assert_eq!(seen, due);
+            }
+        });
+    }
+
+    /// Every group of four from 0, -1, 2 and -3, so every order and every tie.
+    fn check_two_of_four<T: Pod + PartialEq>(float: FloatType, convert: fn(f64) -> T) {
+        let digits = (0..256).flat_map(|group| [0, 2, 4, 6].map(|shift| group >> shift & 3));
+        let keys = Vec::from_iter(digits.map(f64::from));
+        let signed = |&key: &f64| convert(if key % 2.0 == 1.0 { -key } else { key });
+        let (numbers, due) =
+            (Vec::from_iter(keys.iter().map(signed)), by_rank(&keys, Pattern::TWO_FOUR));
+        let (mut seen, mut values) = (vec![0; due.len()], vec![convert(9.0); due.len()]);
+        assert!(two_of_four(float, cast_slice(&numbers), &mut seen, cast_slice_mut(&mut values)));
+        assert_eq!(seen, due);
+        for (slot, value) in values.into_iter().enumerate() {
+            assert!(value == numbers[slot / 2 * 4 + usize::from(due[slot])]);
+        }
+    }
+
+    #[test]
+    fn three_comparisons_of_pairs_keep_what_the_rule_does() {
+        at_each_level(|| {
+            check_two_of_four(FloatType::F64, |x| x);
+            check_two_of_four(FloatType::F32, |x| x as f32);
+            check_two_of_four(FloatType::F16, |x| half::f16::from_f64(x).to_bits());
+            check_two_of_four(FloatType::BF16, |x| half::bf16::from_f64(x).to_bits());
+        });
+    }
+}

@@ -186,3 +186,64 @@ fn tournament<S: Isa, R: Real>(
     let kept = [first.abs().max(floor).copysign(first), second.abs().max(floor).copysign(second)];
     (both.select(pair, one_of_each), kept)
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::random::Rng;
+    use crate::simd::{at_each_level, pow2};
+
+    /// The rule at the top of this file, with two uniform numbers on [0, 1). Upsets take the high end
+    /// of theirs, so `u` can serve two events that exclude each other.
+    fn one_group(x: &[f64], u: f64, v: f64) -> ([usize; 2], f64) {
+        let size = |at: usize| x[at].abs();
+        let ranked = |at| if size(at + 1) > size(at) { [at + 1, at] } else { [at, at + 1] };
+        let heavy = if size(0) + size(1) > size(2) + size(3) { 0 } else { 2 };
+        let ([greater, lesser], light) = (ranked(heavy), ranked(2 - heavy));
+        let light_sum = size(light[0]) + size(light[1]);
+        let rest = size(lesser) + light_sum;
+        let threshold = if size(greater) > rest { rest } else { (size(greater) + rest) / 2.0 };
+        let gap = (threshold - size(greater)).max(0.0);
+        let mut kept = if u < (size(lesser) - gap) / threshold {
+            [greater, lesser]
+        } else {
+            [
+                if 1.0 - v <= gap / light_sum { lesser } else { greater },
+                light[usize::from(1.0 - u <= size(light[1]) / threshold)],
+            ]
+        };
+        kept.sort_unstable();
+        (kept, threshold)
+    }
+
+    /// `bits` makes the random bits that stand for a number on [-1/2, 1/2).
+    fn check<R: Real + From<i8> + Into<f64>>(bits: fn(f64) -> R) {
+        const GROUPS: usize = 4096;
+        let mut rng = Rng::new(1, 0);
+        let numbers = Vec::from_iter((0..4 * GROUPS).map(|_| R::from(rng.below(15) as i8 - 7)));
+        // Odd 1024ths, so that none lies near a chance, whose denominator is small.
+        let uniforms =
+            Vec::from_iter((0..2 * GROUPS).map(|_| (rng.below(1024) | 1) as f64 / 1024.0));
+        let bits = Vec::from_iter(uniforms.iter().map(|&u| bits(u - u.round())));
+        let (mut places, mut values) = (vec![R::HALF; GROUPS], vec![R::HALF; 2 * GROUPS]);
+        let ahead = Lookahead::after(&[], &[]);
+        assert!(
+            dispatch!(simd => draw_with(simd, &numbers, ahead, &bits, &mut places, &mut values))
+        );
+        for group in 0..GROUPS {
+            let x: [f64; 4] = std::array::from_fn(|at| numbers[4 * group + at].into());
+            let (kept, threshold) = one_group(&x, uniforms[group], uniforms[GROUPS + group]);
+            assert_eq!(places[group].positions().map(usize::from), kept, "{x:?}");
+            let due = kept.map(|at| x[at].abs().max(threshold).copysign(x[at]));
+            assert_eq!([values[2 * group].into(), values[2 * group + 1].into()], due, "{x:?}");
+        }
+    }
+
+    #[test]
+    fn each_lane_keeps_what_the_scalar_rule_does() {
+        at_each_level(|| {
+            check(|u| f32::from_bits((u * pow2(32)) as i32 as u32));
+            check(|u| f64::from_bits(((u + 0.5) * pow2(64)) as u64));
+        });
+    }
+}

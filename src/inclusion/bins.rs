@@ -167,3 +167,47 @@ impl Bins {
         Ok(())
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::random::Rng;
+    use crate::simd::at_each_level;
+
+    #[test]
+    fn moments_are_sums_of_chebyshev_polynomials() {
+        let (mut rng, mut bin) = (Rng::new(1, 0), Bin::default());
+        at_each_level(|| {
+            for count in [FEW + 1, 2 * FEW, 3 * FEW + 13] {
+                bin.reset(bin_of(1.0));
+                let angles = Vec::from_iter((0..count).map(|_| PI * rng.uniform()));
+                angles.iter().for_each(|angle| bin.add(bin.centre + bin.reach * angle.cos()));
+                bin.absorb();
+                for (degree, moment) in bin.moments.iter().enumerate() {
+                    let due: f64 = angles.iter().map(|angle| (degree as f64 * angle).cos()).sum();
+                    assert!((moment.get() - due).abs() < 1e-10, "degree {degree} of {count}");
+                }
+            }
+        });
+    }
+
+    #[test]
+    fn a_crowd_gives_what_its_items_would_singly() {
+        let (mut rng, mut bins, mut points) = (Rng::new(2, 0), Bins::default(), Points::default());
+        // Two crowded bins, and the k-th largest weight.
+        let mut weights = Vec::from_iter((0..4 * FEW).map(|_| 0.5 + 0.5 * rng.uniform()));
+        let k = 20;
+        weights[..k].fill(1.0);
+        at_each_level(|| {
+            points.reset(0, weights.len()).unwrap();
+            points.add_singles(&weights);
+            integral::integrate(&mut points, k);
+            let mut seen = weights.clone();
+            bins.include(&mut seen, k).unwrap();
+            assert_eq!(bins.bins.iter().filter(|bin| bin.count > FEW).count(), 2);
+            for (item, seen) in seen.into_iter().enumerate() {
+                assert!((seen / points.result(item) - 1.0).abs() < 1e-11, "{item}");
+            }
+        });
+    }
+}

@@ -279,3 +279,45 @@ impl<T: Copy + Mul<Output = T> + Add<Output = T> + Sub<Output = T>> Mul for Comp
         Self(self.0 * other.0 - self.1 * other.1, self.0 * other.1 + self.1 * other.0)
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::random::Rng;
+    use crate::simd::{at_each_level, set_bits};
+
+    /// From the chance of each set being the first few drawn.
+    fn by_subsets(weights: &[f64], k: usize) -> Vec<f64> {
+        let all = (1 << weights.len()) - 1;
+        let (mut chances, mut included) = (vec![0.0; all + 1], vec![0.0; weights.len()]);
+        chances[0] = 1.0;
+        for set in (0..all).filter(|set| (set.count_ones() as usize) < k) {
+            let others = || set_bits((all - set) as u64);
+            let rest: f64 = others().map(|item| weights[item]).sum();
+            for item in others() {
+                let chance = chances[set] * weights[item] / rest;
+                chances[set | 1 << item] += chance;
+                included[item] += chance;
+            }
+        }
+        included
+    }
+
+    #[test]
+    fn the_integral_is_the_sum_over_all_orders_of_drawing() {
+        let (mut rng, mut points) = (Rng::new(1, 0), Points::default());
+        at_each_level(|| {
+            for (len, k) in [(2, 1), (5, 2), (8, 7), (9, 4), (12, 1), (12, 6)] {
+                let mut weights = Vec::from_iter((0..len).map(|_| rng.exponential().powi(3)));
+                weights.sort_unstable_by(|a, b| b.total_cmp(a));
+                let weights = Vec::from_iter(weights.iter().map(|weight| weight / weights[k - 1]));
+                points.reset(0, len).unwrap();
+                points.add_singles(&weights);
+                integrate(&mut points, k);
+                for (item, due) in by_subsets(&weights, k).into_iter().enumerate() {
+                    assert!((points.result(item) / due - 1.0).abs() < 1e-11, "{item}: {weights:?}");
+                }
+            }
+        });
+    }
+}

@@ -144,3 +144,37 @@ fn stratified(rate: f64, weights: &mut [f64]) {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::simd::at_each_level;
+
+    #[test]
+    fn each_element_gets_its_scalar_formula() {
+        let (mut scratch, k) = (InclusionScratch::default(), 3);
+        at_each_level(|| {
+            for len in 5..=25 {
+                // The last is certain under least variance, and the others share two draws.
+                let mut weights = Vec::from_iter((1..len).map(|at| f64::from(at % 4 + 2)));
+                let rest: f64 = weights.iter().sum();
+                weights.push(rest);
+                let logits = Vec::from_iter(weights.iter().map(|weight| 2.0 * weight.ln()));
+                let mut check = |scheme, formula: fn(f64) -> f64| {
+                    for vector in
+                        [Vector::from(&weights), Vector::from(&logits).softmax(2.0).unwrap()]
+                    {
+                        let mut seen = vec![0.0; weights.len()];
+                        inclusion(&vector, k, scheme, &mut scratch, &mut seen).unwrap();
+                        for (seen, weight) in seen.into_iter().zip(&weights) {
+                            assert!((seen - formula(weight / (2.0 * rest))).abs() < 1e-13);
+                        }
+                    }
+                };
+                check(Scheme::WithReplacement, |share| 1.0 - (1.0 - share).powi(3));
+                check(Scheme::Systematic, |share| (3.0 * share).min(1.0));
+                check(Scheme::MinVariance, |share| (4.0 * share).min(1.0));
+            }
+        });
+    }
+}

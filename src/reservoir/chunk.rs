@@ -159,3 +159,38 @@ fn step<S: Isa>(simd: S, weights: &Line, mass: impl Fn(f64) -> f64) -> (usize, f
     };
     (lane, mass - starts[lane])
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::simd::{at_each_level, flat_mut};
+
+    /// A fraction of 1 belongs to the last positive weight.
+    fn linear_search(weights: &[f64], fraction: f64) -> usize {
+        let mass = fraction * weights.iter().sum::<f64>();
+        let holds = |&place: &usize| mass < weights[..=place].iter().sum();
+        (0..weights.len()).find(holds).or(weights.iter().rposition(|&x| x > 0.0)).unwrap()
+    }
+
+    #[test]
+    fn a_fraction_lies_where_a_linear_search_finds_it() {
+        let (mut rng, mut block) = (Rng::new(1, 0), Block::default());
+        at_each_level(|| {
+            for one_in in [1, 2, 5, 20] {
+                let weights = flat_mut(&mut block.weights);
+                weights
+                    .fill_with(|| if rng.below(one_in) == 0 { rng.below(5) as f64 } else { 0.0 });
+                weights[3 * LANES + 1] = 1.0;
+                block.line_sums = Line(block.weights.map(|line| line.0.iter().sum()));
+                for fraction in (0..=128).map(|step| f64::from(step) / 128.0) {
+                    assert_eq!(
+                        block.locate(fraction),
+                        linear_search(flat(&block.weights), fraction)
+                    );
+                    let due = linear_search(&block.weights[3].0, fraction);
+                    assert_eq!(block.locate_in_line(3, fraction), due);
+                }
+            }
+        });
+    }
+}

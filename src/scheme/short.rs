@@ -119,3 +119,49 @@ fn distinct(
     }
     without_replacement::finish(&weights, total, rng, scratch, out, count)
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::simd::at_each_level;
+
+    /// Without replacement, from weights of which at least k are positive.
+    fn one_by_one(mut weights: Vec<f64>, k: usize, rng: &mut Rng) -> Vec<i64> {
+        let (mut drawn, mut repeats) = (Vec::new(), 0);
+        while drawn.len() < k {
+            let (mut mass, mut index) = (rng.uniform() * weights.iter().sum::<f64>(), 0);
+            while mass >= weights[index] {
+                (mass, index) = (mass - weights[index], index + 1);
+            }
+            match drawn.contains(&(index as i64)) {
+                true => repeats += 1,
+                false => drawn.push(index as i64),
+            }
+            if repeats == REPEATS {
+                drawn.iter().for_each(|&index| weights[index as usize] = 0.0);
+                repeats = 0;
+            }
+        }
+        drawn
+    }
+
+    #[test]
+    fn distinct_draws_are_those_of_a_linear_search() {
+        let (mut rng, mut scratch) = (Rng::new(1, 0), SchemeScratch::default());
+        at_each_level(|| {
+            for len in (1..=40).chain([TILE + 1, SHORT_VECTOR]) {
+                // Whole numbers, whose sums are exact in any order. Every third is zero.
+                let weight = |at| if at % 3 == 2 { 0.0 } else { f64::from(1 << rng.below(9)) };
+                let weights = Vec::from_iter((0..len).map(weight));
+                for k in [1, len.div_ceil(4), len - len / 3] {
+                    let (due, mut seen) =
+                        (one_by_one(weights.clone(), k, &mut rng.clone()), vec![0; k]);
+                    let (vector, scheme) = (Vector::from(&weights), Scheme::WithoutReplacement);
+                    let count =
+                        sample(&vector, Sign::Any, scheme, &mut rng, &mut scratch, &mut seen);
+                    assert_eq!((count.unwrap(), seen), (Some(k), due));
+                }
+            }
+        });
+    }
+}

@@ -329,3 +329,62 @@ fn exponentiate<E: Float>(logits: &mut [Line], temperature: f64) -> u64 {
         is_fine.to_bitmask()
     })
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::random::Rng;
+    use crate::simd::at_each_level;
+    use crate::weights::Vector;
+
+    /// The loop at the top of this file.
+    fn one_row(scheme: Scheme, mut weights: Vec<f64>, uniforms: &[f64]) -> Vec<i64> {
+        let (mut drawn, k) = (Vec::new(), uniforms.len() as f64);
+        while drawn.len() < uniforms.len() && weights.iter().any(|&weight| weight > 0.0) {
+            let (slice, uniform) = (drawn.len() as f64, uniforms[drawn.len()]);
+            let fraction = match scheme {
+                Scheme::Stratified => (slice + uniform) / k,
+                Scheme::Systematic => (slice + uniforms[0]) / k,
+                _ => uniform,
+            };
+            let end = |place: usize| weights[..=place].iter().sum::<f64>();
+            let mass = fraction * end(weights.len() - 1);
+            let place = (0..weights.len()).filter(|&place| end(place) <= mass).count();
+            if scheme == Scheme::WithoutReplacement {
+                weights[place] = 0.0;
+            }
+            drawn.push(place as i64);
+        }
+        drawn
+    }
+
+    #[test]
+    fn each_lane_draws_what_the_scalar_loop_does() {
+        use Scheme::{Stratified, Systematic, WithReplacement, WithoutReplacement};
+        let (mut rng, mut lanes, keys) = (Rng::new(1, 0), ShortRows::default(), [1, 2, 3]);
+        let schemes = [WithReplacement, WithoutReplacement, Stratified, Systematic];
+        at_each_level(|| {
+            for (width, &scheme) in
+                (1..=SHORT_ROW).flat_map(|width| [width; 4]).zip(schemes.iter().cycle())
+            {
+                let k = 1 + rng.below(width as u64) as usize;
+                let lens = [0; LANES].map(|_| rng.below(width as u64 + 1) as usize);
+                let rows = lens.map(|len| Vec::from_iter((0..len).map(|_| rng.below(5) as f64)));
+                *lanes.lens_mut() = lens;
+                lanes.read_run(&Vector::from(&rows.concat()).numbers);
+                let request = Request::new(scheme, k, Sign::NonNegative, keys).unwrap();
+                assert_eq!(lanes.draw(&request, Transform::Plain, 0), 0);
+                for (lane, row) in rows.into_iter().enumerate() {
+                    // A row's own generator, whichever lane it runs in.
+                    let (mut uniforms, mut seen) = (vec![0.0; k], vec![0; k]);
+                    dispatch!(simd => {
+                        let mut source = Sfc64x8::members(simd, keys, lane);
+                        uniforms.fill_with(|| source.uniforms(simd)[0]);
+                    });
+                    let count = lanes.list(lane, &mut seen, &mut []);
+                    assert_eq!(seen[..count], one_row(scheme, row, &uniforms));
+                }
+            }
+        });
+    }
+}

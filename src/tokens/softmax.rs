@@ -105,3 +105,37 @@ impl<'a> Cumulative<'a> {
         prefix::find(self.0, prefix::lesser(rng.uniform() * total, prefix::last_mass(total)))
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::simd::math::LIFT;
+    use crate::simd::{Line, at_each_level, flat};
+    use crate::weights::Vector;
+
+    #[test]
+    fn listed_logits_weigh_what_a_view_of_them_does_and_sum_as_a_loop_does() {
+        let mut rng = Rng::new(1, 0);
+        at_each_level(|| {
+            for len in 1..=80usize {
+                let floats = Vec::from_iter((0..len).map(|_| -9.0 * rng.uniform() as f32));
+                let logits = Vec::from_iter(floats.iter().map(|&x| f64::from(x)));
+                let max = logits.iter().copied().fold(f64::MIN, f64::max);
+                let check = |vector: Vector, weigh: fn(&Units, &[f64], &mut [f64])| {
+                    let mut due = vec![Line::ZERO; len.div_ceil(LANES)];
+                    let vector = vector.softmax(0.7).unwrap();
+                    Weights::summed(&vector, Sign::Any, None).unwrap().weigh(0, &mut due);
+                    let (mut seen, mut sum) = (vec![f64::NAN; flat(&due).len()], 0.0);
+                    weigh(&Units::softmax(0.7, max), &logits, &mut seen);
+                    assert_eq!(seen, flat(&due));
+                    for (end, logit) in Cumulative::new(&mut seen, len).0.iter().zip(&logits) {
+                        sum += LIFT * ((logit - max) / 0.7).exp();
+                        assert!((end / sum - 1.0).abs() < 3e-9);
+                    }
+                };
+                check(Vector::from(&logits), weigh_as::<f64>);
+                check(Vector::from(&floats), weigh_as::<f32>);
+            }
+        });
+    }
+}

@@ -110,3 +110,32 @@ impl Tree {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::random::Rng;
+    use crate::simd::{at_each_level, flat_mut};
+
+    #[test]
+    fn the_root_holds_what_a_scan_finds_after_each_change() {
+        let mut rng = Rng::new(1, 0);
+        at_each_level(|| {
+            for lines in [1, LANES, 2 * LANES + 3] {
+                let mut leaves = vec![Line::ZERO; lines];
+                let mut extremes = Extremes::new(&leaves, lines + LANES).unwrap();
+                for _ in 0..1000 {
+                    let index = rng.below((lines * LANES) as u64) as usize;
+                    let weight = rng.below(2) as f64 * rng.exponential();
+                    let old = std::mem::replace(&mut flat_mut(&mut leaves)[index], weight);
+                    extremes.note(&leaves, index, old);
+                    let positive = || flat(&leaves).iter().copied().filter(|&weight| weight > 0.0);
+                    let due =
+                        [f64::min, f64::max].map(|pick| positive().reduce(pick).unwrap_or(0.0));
+                    let Span { least_less_one, greatest } = extremes.0[1];
+                    assert_eq!([least_less_one.wrapping_add(1), greatest].map(f64::from_bits), due);
+                }
+            }
+        });
+    }
+}

@@ -192,3 +192,37 @@ fn advance_exactly(
         exact_transitions(simd, &mut chain.position, weights, rate, uniforms)
     })
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::random::Rng;
+    use crate::simd::at_each_level;
+
+    #[test]
+    fn the_list_is_the_set_bits_and_the_others_sorted_together() {
+        let mut rng = Rng::new(1, 0);
+        at_each_level(|| {
+            let (mut tiles, mut len) = (DenseTiles::default(), 0);
+            let (mut others, mut due) = (Vec::new(), Vec::new());
+            for number in 0..TILE {
+                // From all of a tile's items to none.
+                let flips = (0..number % 9).fold(u64::MAX, |bits, _| bits & rng.word());
+                let items = set_bits(flips).map(|place| (number * TILE + place) as i64);
+                match number % 4 {
+                    0 | 3 => others.extend(items),
+                    _ => {
+                        tiles.set(&mut len, number, Transitions { crosses: 0, flips });
+                        due.extend(items);
+                    }
+                }
+            }
+            tiles.len = len;
+            due.extend(&others);
+            due.sort_unstable();
+            let mut seen = vec![0; due.len()];
+            assert_eq!(tiles.list(&others, &mut seen), Some(due.len()));
+            assert_eq!(seen, due);
+        });
+    }
+}

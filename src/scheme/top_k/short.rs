@@ -74,3 +74,30 @@ pub fn largest<'a>(
     }
     Ok(&room[..count])
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::random::Rng;
+    use crate::simd::at_each_level;
+
+    #[test]
+    fn ranks_are_places_in_a_stable_sort() {
+        let mut rng = Rng::new(1, 0);
+        at_each_level(|| {
+            for len in 0..=SHORT {
+                let numbers = Vec::from_iter((0..len).map(|_| rng.below(9) as i8 - 4));
+                let doubles = Vec::from_iter(numbers.iter().map(|&x| f64::from(x)));
+                let check = |vector: Vector, key: fn(i8) -> i8, positives: usize| {
+                    let mut order = Vec::from_iter(0..len);
+                    order.sort_by_key(|&at| -key(numbers[at]));
+                    let seen = ranks(&vector, Sign::Any).unwrap();
+                    assert!(order.iter().map(|&at| seen.0[at]).eq(0..len as i64), "{numbers:?}");
+                    assert_eq!(seen.1, positives);
+                };
+                check(Vector::from(&doubles), i8::abs, numbers.iter().filter(|&&x| x != 0).count());
+                check(Vector::from(&doubles).softmax(1.0).unwrap(), |logit| logit, len);
+            }
+        });
+    }
+}

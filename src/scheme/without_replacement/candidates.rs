@@ -110,3 +110,30 @@ impl Candidates {
         arrived
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::random::Rng;
+    use crate::simd::{at_each_level, dispatch};
+
+    #[test]
+    fn all_who_arrive_in_time_are_passed_and_few_others() {
+        let mut rng = Rng::new(1, 0);
+        let (mut weights, mut uniforms) = (Tile::default(), Tile::default());
+        at_each_level(|| {
+            for deadline in [0.0, 0.01, 0.1, 1.0, 10.0].repeat(10) {
+                flat_mut(&mut weights).fill_with(|| rng.below(4) as f64 * rng.uniform());
+                let source = &mut Sfc64x8::new(&mut rng);
+                let bits =
+                    dispatch!(simd => may_arrive(simd, &weights, deadline, source, &mut uniforms));
+                for (place, (weight, u)) in flat(&weights).iter().zip(flat(&uniforms)).enumerate() {
+                    match bits >> place & 1 {
+                        0 => assert!(-u.ln() / weight >= deadline),
+                        _ => assert!(1.0 - u <= weight * deadline + 1e-9),
+                    }
+                }
+            }
+        });
+    }
+}
