@@ -165,13 +165,13 @@ mod tests {
         assert_eq!(weights.prefix_sums(0, Sign::Any, &mut out), out[out.len() - 1].0[LANES - 1]);
         let ends = Vec::from_iter((1..due.len()).map(|end| due[..end].iter().sum()));
         assert!(agrees(&out, &ends) && flat(&out).is_sorted());
-        let mut maxima = vec![Maxima::default(); lines];
+        let mut maxima = vec![Maxima::default(); if vector.numbers.are_ones() { 0 } else { lines }];
         for tiles in [if vector.numbers.dtype().size() <= 2 { 2 } else { 1 }, 1] {
             let pass = BlockPass::new(&mut out[..lines], Sign::Any);
             weights.sum_blocks(0, BlockPass { tiles, maxima: &mut maxima, ..pass });
             assert!(agrees(&out[..lines], &sums(tiles * TILE)));
         }
-        for (block, weights) in due.chunks(TILE).take(lines * LANES).enumerate() {
+        for (block, weights) in due.chunks(TILE).take(maxima.len() * LANES).enumerate() {
             let (line, max) = (block / LANES, weights.iter().copied().fold(0.0, f64::max));
             let bound =
                 for_level!(simd => maxima[line].bounds(out[line].load(simd))[block % LANES]);

@@ -7,8 +7,8 @@ use fearless_simd::{f64x8, prelude::*};
 
 use super::element::{Dtype, Element};
 use super::kernels::Kernels;
-use super::{BlockPass, Maxima, Weights};
-use crate::simd::{Isa, LANES, Line, TILE, dispatch, lane_numbers, splat};
+use super::{BlockPass, Weights};
+use crate::simd::{Isa, LANES, Line, TILE, lane_numbers, splat};
 
 /// The most ones: up to 2^53, a double holds their sum exactly. On 32 bits they are no longer than an
 /// array can be, so that the sum of two lengths never wraps.
@@ -68,9 +68,8 @@ pub static KERNELS: Kernels = Kernels {
         for (out, start) in sums.iter_mut().zip((start..).step_by(LANES * tiles * TILE)) {
             *out = counts(ones, start, tiles * TILE);
         }
-        for (out, sums) in maxima.iter_mut().zip(sums) {
-            *out = dispatch!(simd => Maxima::new(sums.load(simd), sums.load(simd).min(1.0)));
-        }
+        // Only least variance asks for maxima, and it draws from ones in `scheme::ones`, with no sums.
+        assert!(maxima.is_empty());
         false
     },
 };
