@@ -38,7 +38,7 @@ exposed=$(nm -g --defined-only -j "$prefix/lib/libsparsample.a")
 
 quietly make -C "$source" CARGO_TARGET_DIR="$work/target" install DESTDIR="$work/staged" PREFIX=/opt/sps
 diff -r staged/opt/sps "$prefix"
-quietly make -C "$source" CARGO_TARGET_DIR="$work/target" dist DIST_DIR="$work/dist"
+quietly make -C "$source" CARGO_TARGET_DIR="$work/target" dist DIST_DIR="$work/dist" ZIG=none
 grep -q 'Wrote .*, for glibc 2\.[0-9]* or later' "$work/log" || fail "make dist did not say what it made"
 tar -xzf dist/sparsample-*.tar.gz
 (
