@@ -32,16 +32,8 @@ END
 chmod +x bin/cargo
 export CARGO=$work/bin/cargo CMAKE_BUILD_PARALLEL_LEVEL=2
 
-fail() {
-    echo "FAILED: $*" >&2
-    exit 1
-}
-
-# Shows a command, and its output only if it fails.
-quietly() {
-    echo "[$SECONDS s] $*"
-    "$@" >"$work/log" 2>&1 || { cat "$work/log"; fail "$@"; }
-}
+# shellcheck source=.ci/report.sh
+. "$checkout/.ci/report.sh"
 
 source_is_untouched() {
     local changes

@@ -11,16 +11,8 @@
 c_flags=(-std=c99 -O1 -Wall -Wextra -pedantic -Werror)
 cpp_flags=(-std=c++17 -Wall -Wextra -pedantic -Werror)
 
-fail() {
-    echo "FAILED: $*" >&2
-    exit 1
-}
-
-# Shows a command, and its output only if it fails.
-quietly() {
-    echo "[$SECONDS s] $*"
-    "$@" >"$work/log" 2>&1 || { cat "$work/log"; fail "$@"; }
-}
+# shellcheck source=.ci/report.sh
+. "$checkout/.ci/report.sh"
 
 # use_rust PREFIX: CMake gets that Rust. The checks share the macros and build scripts of dependencies.
 use_rust() {

@@ -2,13 +2,11 @@
 //! the process if it cannot. So the message hangs from a pthread key, and any step may fail.
 
 use std::cell::UnsafeCell;
-use std::ffi::c_char;
 use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed};
-use std::sync::atomic::{AtomicBool, AtomicI32, AtomicU32};
+use std::sync::atomic::{AtomicI32, AtomicU32};
 
+use super::Text;
 use crate::error::MESSAGE_BYTES;
-
-type Text = [u8; MESSAGE_BYTES];
 
 /// Its values come from `malloc`. Its destructor is the C library's `free`, which outlives us.
 static KEY: AtomicU32 = AtomicU32::new(NO_KEY);
@@ -29,28 +27,11 @@ unsafe impl Sync for Spare {}
 static SPARES: [Spare; 64] =
     [const { Spare { owner: AtomicI32::new(0), text: UnsafeCell::new([0; MESSAGE_BYTES]) } }; 64];
 
-/// Whether some thread found no spare either.
-static ANY_LOST: AtomicBool = AtomicBool::new(false);
-
-/// Replaces this thread's message with `text`, which holds a NUL.
-pub fn set(text: Text) {
-    match own().or_else(allocate).or_else(take_spare) {
-        // SAFETY: the place is this thread's alone.
-        Some(place) => unsafe { place.write(text) },
-        None => ANY_LOST.store(true, Relaxed),
-    }
+pub fn make() -> Option<*mut Text> {
+    allocate().or_else(take_spare)
 }
 
-/// This thread's message, or "". It allocates nothing.
-pub fn get() -> *const c_char {
-    match own() {
-        Some(place) => place.cast_const().cast(),
-        None if ANY_LOST.load(Relaxed) => super::LOST.as_ptr(),
-        None => c"".as_ptr(),
-    }
-}
-
-fn own() -> Option<*mut Text> {
+pub fn own() -> Option<*mut Text> {
     value_of(KEY.load(Acquire)).or_else(|| {
         let mut taken = SPARES.iter().take_while(|spare| spare.owner.load(Relaxed) != 0);
         let mut me = None;

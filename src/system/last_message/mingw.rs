@@ -2,14 +2,13 @@
 //! index, and `FreeLibrary` gives no index back. So the message hangs from a fibre-local index, which
 //! unlike a thread-local one has a destructor, and any step may fail.
 
-use std::ffi::{c_char, c_void};
+use std::ffi::c_void;
 use std::ptr::null_mut;
-use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed};
-use std::sync::atomic::{AtomicBool, AtomicU32};
+use std::sync::atomic::AtomicU32;
+use std::sync::atomic::Ordering::{AcqRel, Acquire};
 
+use super::Text;
 use crate::error::MESSAGE_BYTES;
-
-type Text = [u8; MESSAGE_BYTES];
 
 #[link(name = "kernel32")]
 unsafe extern "system" {
@@ -25,31 +24,13 @@ unsafe extern "system" {
 static INDEX: AtomicU32 = AtomicU32::new(NO_INDEX);
 const NO_INDEX: u32 = u32::MAX;
 
-static ANY_LOST: AtomicBool = AtomicBool::new(false);
-
-pub fn set(text: Text) {
-    match own().or_else(allocate) {
-        // SAFETY: the place is this thread's alone.
-        Some(place) => unsafe { place.write(text) },
-        None => ANY_LOST.store(true, Relaxed),
-    }
-}
-
-pub fn get() -> *const c_char {
-    match own() {
-        Some(place) => place.cast_const().cast(),
-        None if ANY_LOST.load(Relaxed) => super::LOST.as_ptr(),
-        None => c"".as_ptr(),
-    }
-}
-
-fn own() -> Option<*mut Text> {
+pub fn own() -> Option<*mut Text> {
     let index = INDEX.load(Acquire);
     let value = if index == NO_INDEX { null_mut() } else { FlsGetValue(index) };
     (!value.is_null()).then_some(value)
 }
 
-fn allocate() -> Option<*mut Text> {
+pub fn make() -> Option<*mut Text> {
     let index = index()?;
     let block = LocalAlloc(0, MESSAGE_BYTES);
     // SAFETY: the index is ours, and the block goes either to it or back.
@@ -63,7 +44,7 @@ fn allocate() -> Option<*mut Text> {
 }
 
 unsafe extern "system" fn release_block(block: *mut Text) {
-    // SAFETY: it is NULL, or from `allocate`.
+    // SAFETY: it is NULL, or from `make`.
     unsafe { LocalFree(block) };
 }
 
