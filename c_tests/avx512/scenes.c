@@ -23,20 +23,20 @@ static const struct shape {
 } shapes[] = {
     /* Short rows, and vectors that fit two registers or four. */
     {9, 13, 3, SKEWED, CSR32, PER_ROW, NULL},
-    {3, 27, 2, EVEN, CSR64, PER_ROW, NULL},
+    {3, 31, 2, EVEN, CSR64, PER_ROW, NULL},
     {2, 256, 1, EVEN, SELECTED, BY_ROW, NULL},
     /* Beyond the short paths: few draws, many, and so many that they are counted. */
-    {1, 1100, 5, SPARSE, DENSE, PER_ROW, NULL},
-    {1, 1100, 120, SKEWED, RAGGED, PER_ROW, NULL},
-    {1, 700, 400, SKEWED, DENSE, PER_ROW, NULL},
+    {1, 1103, 5, SPARSE, DENSE, PER_ROW, NULL},
+    {1, 1102, 120, SKEWED, RAGGED, PER_ROW, NULL},
+    {1, 705, 400, SKEWED, DENSE, PER_ROW, NULL},
     /* Total budgets have paths of their own, by layout. */
     {65, 66, 40, SKEWED, COLUMN_MAJOR, IN_TOTAL, "sparsify_matrix"},
     {9, 70, 3, EVEN, COLUMN_MAJOR, IN_TOTAL, "_matrix"},
     {9, 70, 200, EVEN, DENSE, IN_TOTAL, "_matrix"},
     {3, 300, 9, SPARSE, CSR64, IN_TOTAL, "_matrix"},
     /* Weights that are rescaled, and logits that race in logarithms. */
-    {1, 300, 70, TINY, DENSE, PER_ROW, NULL},
-    {1, 300, 20, VAST, SELECTED, IN_TOTAL, NULL},
+    {1, 298, 70, TINY, DENSE, PER_ROW, NULL},
+    {1, 299, 20, VAST, SELECTED, IN_TOTAL, NULL},
     /* A sort that is too long for the cache. */
     {1, 17000, 17000, EVEN, DENSE, PER_ROW, "tree_take"},
 };
