@@ -65,6 +65,18 @@ tar -xzf dist/sparsample-*.tar.gz
         $(pkg-config --cflags --libs sparsample-static) -o entropy
     ./entropy
 
+    kilobytes() {
+        cc -O2 -s -static $warnings "$source/c_tests/installed/tree_only.c" "$@" -o sized && ./sized &&
+            echo $(($(stat -c %s sized) / 1000))
+    }
+    read -ra trimming < <(pkg-config --cflags --libs sparsample-static)
+    empty=$(kilobytes -DNOTHING "${trimming[@]}")
+    tree=$(kilobytes "${trimming[@]}")
+    batch=$(kilobytes -DBATCH "${trimming[@]}")
+    all=$(kilobytes $(pkg-config --static --cflags --libs sparsample))
+    echo "gains in kB: $((tree - empty)) for a tree, $((batch - empty)) with batches, $((all - empty)) untrimmed"
+    [ $((2 * (tree - empty))) -lt $((batch - empty)) ] || fail "a tree alone links the one-shot calls' kernels"
+
     for hook in -DHOOK -UHOOK; do
         c++ -std=c++17 -fno-exceptions -fno-rtti $warnings $hook "$source/c_tests/support/no_exceptions.cpp" \
             $(pkg-config --cflags --libs sparsample) -o no_exceptions$hook
