@@ -111,3 +111,41 @@ impl Source for LogSoftmax<'_> {
         Some(live.fold(f64::NEG_INFINITY, |max, row| max.max(0.0 - row.log_total)))
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::simd::{LANES, at_each_level, flat};
+    use crate::weights::{Integers, Layout, Vector};
+
+    #[test]
+    fn any_stretch_holds_the_logarithms_of_its_rows_probabilities() {
+        let (masked, temperature, third) = (f64::NEG_INFINITY, 4.0, -(3f64.ln()));
+        // Rows of equal logits, of none, of masked ones, and of two whose gap overflows.
+        let rows: [(&[f64], &[f64]); 5] = [
+            (&[7.0; 3], &[third; 3]),
+            (&[], &[]),
+            (&[masked; 2], &[masked; 2]),
+            (&[-f64::MAX, masked, f64::MAX], &[-f64::MAX / 2.0, masked, 0.0]),
+            (&[-1e9; 27], &[3.0 * third; 27]),
+        ];
+        let (logits, due) = (rows.map(|row| row.0).concat(), rows.map(|row| row.1).concat());
+        let layout = Layout::Csr { offsets: Integers::Wide(&[0, 3, 3, 5, 8, 35]), columns: None };
+        let values = Vector::from(&logits).softmax(temperature).unwrap();
+        let (matrix, mut shifts) = (Matrix::new(values, (5, 0), layout).unwrap(), Vec::new());
+        RowShift::of_rows(&matrix, &mut Panel::default(), &mut shifts).unwrap();
+        let logs = LogSoftmax { logits: values.numbers, temperature, rows: &shifts };
+        assert_eq!((logs.live_rows(), logs.max()), (3, Some(0.0)));
+
+        let mut gathered = vec![0.0; due.len()];
+        logs.gather(&Vec::from_iter(0..due.len() as i64), &mut gathered);
+        assert!(gathered.iter().zip(&due).all(|(x, y)| x == y || (x - y).abs() < 1e-12));
+        at_each_level(|| {
+            for range in (0..due.len()).flat_map(|start| [start..start + 1, start..due.len()]) {
+                let mut stage = vec![Line::ZERO; range.len().div_ceil(LANES)];
+                logs.make(range.clone(), &mut stage);
+                assert_eq!(flat(&stage)[..range.len()], gathered[range]);
+            }
+        });
+    }
+}
