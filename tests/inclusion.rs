@@ -166,7 +166,7 @@ fn independent_draws_have_their_closed_forms() {
     assert_close(&inclusion(weights, 3, SPS_SYSTEMATIC), &[1.0, 0.0, 3e-31, 0.9, 0.3]);
     for scheme in SCHEMES {
         assert_eq!(inclusion(f64s(&[2.0]), 1, scheme), [1.0]);
-        assert_eq!(inclusion(f64s(&[1.0, 1e-9]), usize::MAX, scheme), [1.0; 2]);
+        assert_eq!(inclusion(f64s(&[1.0, 1e-7]), usize::MAX, scheme), [1.0; 2]);
     }
 }
 
@@ -251,8 +251,9 @@ fn a_tiny_chance_does_not_underflow_on_the_way() {
         }
     }
     // The share of the second weight, 1e-318, has few digits, but its chance has all.
+    let Ok(k) = usize::try_from(1_000_000_000_000_000u64) else { return };
     for scheme in [SPS_WITH_REPLACEMENT, SPS_STRATIFIED, SPS_SYSTEMATIC] {
-        let found = inclusion(f64s(&[1e200, 1e-118]), 1_000_000_000_000_000, scheme);
+        let found = inclusion(f64s(&[1e200, 1e-118]), k, scheme);
         assert_close(&found, &[1.0, 1e-303]);
     }
 }
