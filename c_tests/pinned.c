@@ -8,16 +8,6 @@
 #include <io.h>
 #endif
 
-static uint64_t outcome(const call *call, scene scene) {
-    prepare(call, scene);
-    const sps_status status = perform();
-    /* Numbers near the largest of their type can have a sum or an estimate beyond it. */
-    CHECK(status == SPS_OK || (status == SPS_ERR_OVERFLOW && scene.profile >= TINY));
-    const uint64_t digest = status == SPS_OK ? result_digest() : 0;
-    finish();
-    return digest;
-}
-
 static uint64_t short_inputs(const call *call, unsigned variant, bool by_scheme) {
     const size_t lengths[] = {3, 10, 64, 100, 1000, 5003};
     uint64_t digest = 0;

@@ -47,7 +47,7 @@ static bool repeats_the_integral(const call *call) {
            now.dtype != SPS_F64;
 }
 
-static uint64_t outcome(const call *call, unsigned variant, const struct shape *shape) {
+static scene shaped(unsigned variant, const struct shape *shape) {
     scene scene = vary(shape->cols, variant);
     scene.rows = shape->rows;
     scene.k = shape->k;
@@ -56,12 +56,7 @@ static uint64_t outcome(const call *call, unsigned variant, const struct shape *
     scene.choice += shape->budget - scene.choice % BUDGET_KINDS;
     /* Numbers that keep their type are pruned without being converted. */
     if (scene.cols % 128 == 0 && scene.dtype <= FLOATS) scene.out_dtype = scene.dtype;
-    prepare(call, scene);
-    const sps_status status = perform();
-    CHECK(status == SPS_OK || (status == SPS_ERR_OVERFLOW && scene.profile >= TINY));
-    const uint64_t digest = status == SPS_OK ? result_digest() : 0;
-    finish();
-    return digest;
+    return scene;
 }
 
 int main(int argc, char **argv) {
@@ -75,7 +70,7 @@ int main(int argc, char **argv) {
             finish();
             for (const struct shape *shape = shapes; !skip && shape < shapes + LEN(shapes); shape++)
                 if (!shape->only || strstr(call->name, shape->only))
-                    digest = scramble(digest + outcome(call, variant, shape));
+                    digest = scramble(digest + outcome(call, shaped(variant, shape)));
         }
         printf("%016" PRIx64 " %s\n", digest, call->name);
     }

@@ -220,6 +220,16 @@ static uint64_t digest(bool results) {
 uint64_t state_digest(void) { return digest(false); }
 uint64_t result_digest(void) { return digest(true); }
 
+uint64_t outcome(const call *call, scene scene) {
+    prepare(call, scene);
+    const sps_status status = perform();
+    /* Numbers near the largest of their type can have a sum or an estimate beyond it. */
+    CHECK(status == SPS_OK || (status == SPS_ERR_OVERFLOW && scene.profile >= TINY));
+    const uint64_t digest = status == SPS_OK ? result_digest() : 0;
+    finish();
+    return digest;
+}
+
 void expect_nothing_done(uint64_t before) {
     CHECK(*sps_last_error() != '\0');
     for (const argument *a = arguments; a < arguments + argument_count; a++) {

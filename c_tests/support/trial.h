@@ -96,6 +96,8 @@ bool redundant(void);
 uint64_t state_digest(void);
 /* A hash of the handles and results after a call that succeeded. */
 uint64_t result_digest(void);
+/* Prepares, performs and finishes a valid call. Returns its result_digest, or 0 if it overflowed. */
+uint64_t outcome(const call *call, scene scene);
 /* Requires of a call that failed: the state of `before`, no count and no new handle. */
 void expect_nothing_done(uint64_t before);
 
