@@ -71,13 +71,3 @@ gives_the_pinned_results() {
     quietly "$@"
     diff "$checkout/c_tests/pinned.txt" "$work/log" || fail "$* gave other results"
 }
-
-# exposes_only_the_interface DIRECTORY: of the two ELF libraries there.
-exposes_only_the_interface() {
-    local exposed
-    exposed=$(nm -g --defined-only -j "$1/libsparsample.a")
-    # musl's start files add two.
-    [ "$exposed" = "$(nm -D --defined-only -j "$1/libsparsample.so" | grep -vx '_init\|_fini')" ] ||
-        fail "the two libraries expose different symbols"
-    ! grep -v '^sps_' <<<"$exposed" || fail "the static library exposes more than sps_"
-}

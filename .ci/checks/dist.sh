@@ -48,10 +48,7 @@ needs_only_old_glibc "$shared_library"
 headers=$(readelf --wide --dynamic --segments "$shared_library")
 [[ $headers = *'soname: [libsparsample.so.0]'* ]] || fail "the shared library lost its SONAME"
 [[ $headers = *GNU_EH_FRAME* && $headers = *'[libgcc_s.so.1]'* ]] || fail "a panic could not be caught"
-exposed=$(nm -g --defined-only -j "$prefix/lib/libsparsample.a")
-[ "$exposed" = "$(nm -D --defined-only -j "$shared_library")" ] ||
-    fail "the two libraries expose different symbols"
-! grep -v '^sps_' <<<"$exposed" || fail "the libraries expose more than sps_"
+exposes_only_the_interface "$prefix/lib"
 
 old_cc=(cc -std=c99 -O1 --sysroot="$sysroot" -B"$sysroot/usr/lib64" -L"$sysroot/usr/lib64"
     -I"$prefix/include" -I"$source/c_tests")

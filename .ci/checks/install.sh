@@ -31,10 +31,7 @@ mv first "$prefix"
 rm -r build
 consume found -DROUTE=find_package -DCMAKE_PREFIX_PATH="$prefix"
 
-exposed=$(nm -g --defined-only -j "$prefix/lib/libsparsample.a")
-[ "$exposed" = "$(nm -D --defined-only -j "$prefix/lib/libsparsample.so")" ] ||
-    fail "the two libraries expose different symbols"
-! grep -v '^sps_' <<<"$exposed" || fail "the static library exposes more than sps_"
+exposes_only_the_interface "$prefix/lib"
 
 quietly make -C "$source" CARGO_TARGET_DIR="$work/target" install DESTDIR="$work/staged" PREFIX=/opt/sps
 diff -r staged/opt/sps "$prefix"

@@ -13,7 +13,8 @@ build_by_both_routes -DCMAKE_C_COMPILER=$CC
 for program in {tree,found}/{shared,static}; do
     passes "$program"
 done
-exposes_only_the_interface "$prefix/lib"
+# musl's start files add two.
+exposes_only_the_interface "$prefix/lib" _init _fini
 needed=$(readelf -d "$prefix/lib/libsparsample.so" | sed -n 's/.*NEEDED.*\[\(.*\)\]/\1/p')
 [ "$needed" = libc.so ] || fail "the shared library needs $needed"
 
